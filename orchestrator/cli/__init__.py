@@ -1,0 +1,23 @@
+"""The `feeder` command: argument parsing and printing only."""
+
+from __future__ import annotations
+
+import io
+import signal
+import sys
+
+from orchestrator.cli import engines, models, networks, planning, scores  # noqa: F401 - importing them adds their commands
+from orchestrator.cli.app import BAD_INPUT, ENGINE_FAILED, app
+from orchestrator.model.errors import EngineError, InputError
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # a name that the console cannot show is no reason to stop
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        app(prog_name="feeder")
+    except (InputError, EngineError) as error:
+        print(error, file=sys.stderr)
+        sys.exit(BAD_INPUT if isinstance(error, InputError) else ENGINE_FAILED)

@@ -1,0 +1,32 @@
+"""The feasible-network study."""
+
+from __future__ import annotations
+
+from typing import Annotated
+
+import typer
+
+import orchestrator as fo
+from orchestrator.cli import options as opt
+from orchestrator.cli.app import app, run
+from orchestrator.engines import DEFAULT_TIMEOUT_S
+
+
+@app.command()
+def study(
+    scenario: opt.ScenarioArgument,
+    case: Annotated[list[str] | None, typer.Option(metavar="NAME", help="Solve only this case; repeats.")] = None,
+    engine: opt.Engines = None,
+    workers: opt.Workers = None,
+    timeout_s: opt.Timeout = DEFAULT_TIMEOUT_S,
+    output: opt.Output = None,
+) -> None:
+    """Find the feasible networks of each case, and score them by TRI and FNRI."""
+    run(
+        "study",
+        scenario,
+        output,
+        lambda progress: fo.study(
+            scenario, cases=case, engines=engine, workers=workers, timeout_s=timeout_s, progress=progress
+        ),
+    )

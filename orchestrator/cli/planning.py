@@ -1,0 +1,1 @@
+"""Storms, and what to build against them."""

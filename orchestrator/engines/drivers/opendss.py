@@ -1,0 +1,54 @@
+"""OpenDSS through opendssdirect.py."""
+
+from __future__ import annotations
+
+import sys
+from importlib import metadata
+from typing import Any
+
+# opendssdirect.py imports pandas if it can, for helpers that go unused here; that would double a worker's start.
+sys.modules.setdefault("pandas", None)  # type: ignore[arg-type]
+
+from opendssdirect import dss  # noqa: E402
+
+dss.Basic.AllowChangeDir(False)
+dss.Basic.AllowEditor(False)
+dss.Basic.AllowDOScmd(False)
+dss.Basic.AllowForms(False)
+
+_CONTROLS_DID_NOT_SETTLE = 485
+
+
+def version() -> str:
+    return f"opendssdirect.py {metadata.version('opendssdirect.py')}, {dss.Basic.Version().split(' revision')[0]}"
+
+
+def solve(script: str, elements: list[str], regulators: list[str], capacitors: list[str]) -> dict[str, Any] | None:
+    """None if the solution or its controls did not converge."""
+    try:
+        dss.Text.Commands(script)
+    except Exception as error:
+        if error.args[:1] == (_CONTROLS_DID_NOT_SETTLE,):
+            return None
+        raise
+    if not dss.Solution.Converged():
+        return None
+    currents, ratios, closed = [], [], []
+    for element in elements:
+        if dss.Circuit.SetActiveElement(element) < 0:
+            raise LookupError(f"{element} is missing from the solved circuit")
+        currents.append(list(dss.CktElement.Currents()))
+    for regulator in regulators:
+        dss.Transformers.Name(regulator)
+        dss.Transformers.Wdg(2)
+        ratios.append(dss.Transformers.Tap())
+    for capacitor in capacitors:
+        dss.Capacitors.Name(capacitor)
+        closed.append(bool(dss.Capacitors.States()[0]))
+    return {
+        "nodes": list(dss.Circuit.AllNodeNames()),
+        "voltages": list(dss.Circuit.AllBusVolts()),
+        "currents": currents,
+        "ratios": ratios,
+        "closed": closed,
+    }

@@ -1,0 +1,1 @@
+"""Feeders to and from files."""

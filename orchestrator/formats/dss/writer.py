@@ -1,0 +1,173 @@
+"""A feeder as an OpenDSS script."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from orchestrator.formats.names import Names
+from orchestrator.formats.templating import number, render
+from orchestrator.model.elements import (
+    ABC,
+    NEGLIGIBLE_OHM,
+    SQRT3,
+    Branch,
+    Capacitor,
+    CapacitorControl,
+    Der,
+    Element,
+    Line,
+    LineCode,
+    Load,
+    Matrix,
+    Node,
+    Regulator,
+    Shunt,
+    Source,
+    Transformer,
+    Winding,
+)
+from orchestrator.model.feeder import Feeder
+
+FILE_NAME = "master.dss"
+NODE_NUMBER = {"a": 1, "b": 2, "c": 3, "s1": 1, "s2": 2}
+LOAD_MODEL_NUMBER = {"power": 1, "impedance": 2, "quadratic": 3, "exponential": 4, "current": 5, "zip": 8}
+
+_CLASSES: dict[type[Element], str] = {
+    LineCode: "LineCode",
+    Line: "Line",
+    Transformer: "Transformer",
+    Regulator: "Transformer",
+    Load: "Load",
+    Capacitor: "Capacitor",
+    Der: "Generator",
+    Source: "Vsource",
+}
+_REGULATOR_KVA_PER_LEG = 1000.0  # only the base of its per-cent impedance
+_FIRST_STAR_POINT = 4
+
+
+@dataclass(frozen=True)
+class SourcePart:
+    """A `Vsource`. OpenDSS spaces two phases 180 degrees apart, so a source without all three is one part a phase."""
+
+    name: str
+    terminal: str
+    phase_count: int
+    kv: float
+    angle_deg: float
+
+
+class DssModel:
+    """A feeder in OpenDSS's terms: what the template prints, and the names by which results are read back."""
+
+    def __init__(self, feeder: Feeder) -> None:
+        self.feeder = feeder
+        self._names: dict[str, Names] = defaultdict(Names)
+        self._names["Vsource"]("source")  # the one that `New Circuit` makes
+        self._star_points: dict[tuple[str, int], int] = {}
+        used: dict[str, int] = defaultdict(int)
+        for transformer in feeder.transformers:
+            for index, winding in enumerate(transformer.windings):
+                if winding.connection == "floating_wye":
+                    self._star_points[transformer.name, index] = _FIRST_STAR_POINT + used[winding.bus]
+                    used[winding.bus] += 1
+
+    def text(self, remarks: Sequence[str] = (), controls: bool = False) -> str:
+        return render(
+            "dss/master.dss.j2",
+            feeder=self.feeder,
+            dss=self,
+            circuit_name=Names()(self.feeder.name),
+            remarks=remarks,
+            controls=controls,
+            negligible_ohm=NEGLIGIBLE_OHM,
+            load_model_number=LOAD_MODEL_NUMBER,
+        )
+
+    def bus(self, name: str) -> str:
+        return self._names["Bus"](name)
+
+    def node(self, node: Node) -> str:
+        return f"{self.bus(node[0])}.{NODE_NUMBER[node[1]]}".lower()
+
+    def name(self, element: Element) -> str:
+        shared = isinstance(element, Regulator) and f"transformer {element.name}" in self.feeder.by_key
+        return self._names[_CLASSES[type(element)]](element.name, "reg_" if shared else "")
+
+    def full_name(self, element: Element) -> str:
+        return f"{_CLASSES[type(element)]}.{self.name(element)}"
+
+    def terminal(self, bus: str, phases: Sequence[str]) -> str:
+        return ".".join([self.bus(bus), *(str(NODE_NUMBER[phase]) for phase in phases)])
+
+    def winding_terminal(self, transformer: Transformer, index: int) -> str:
+        winding = transformer.windings[index]
+        if winding.phases == ("s2",):
+            return f"{self.bus(winding.bus)}.0.2"
+        star_point = self._star_points.get((transformer.name, index))
+        return self.terminal(winding.bus, winding.phases) + (f".{star_point}" if star_point else "")
+
+    def conductors(self, branch: Branch) -> list[Node | None]:
+        """The node of each conductor, in the order in which OpenDSS lists an element's currents."""
+        if isinstance(branch, Line):
+            return [(bus, phase) for bus in branch.buses for phase in branch.phases]
+        if isinstance(branch, Regulator):
+            ends = [(bus, branch.phases) for bus in branch.buses]
+            width = len(branch.legs) + 1
+        else:
+            ends = [(winding.bus, winding.phases) for winding in branch.windings]
+            width = len(branch.windings[0].legs) + 1
+        nodes: list[Node | None] = []
+        for bus, phases in ends:
+            terminal: list[Node | None] = [(bus, phase) for phase in phases]
+            if phases == ("s2",) and isinstance(branch, Transformer):
+                terminal.insert(0, None)
+            nodes += terminal + [None] * (width - len(terminal))
+        return nodes
+
+    def measured_phase(self, control: CapacitorControl) -> int:
+        """OpenDSS counts the monitored element's own conductors."""
+        branch = self.feeder.by_key[control.branch]
+        assert isinstance(branch, Branch)
+        phases = [node[1] for node in self.conductors(branch) if node and node[0] == control.bus]
+        return phases.index(control.phase) + 1
+
+    def source_parts(self, source: Source) -> list[SourcePart]:
+        kv_ln = self.feeder.bus[source.bus].kv_ln
+        groups = [source.phases] if len(source.phases) == 3 else [(phase,) for phase in source.phases]
+        return [
+            SourcePart(
+                name="source"
+                if source is self.feeder.sources[0] and index == 0
+                else self._names["Vsource"](f"{source.name} {''.join(phases)}"),
+                terminal=self.terminal(source.bus, phases),
+                phase_count=len(phases),
+                kv=kv_ln * SQRT3 if len(phases) == 3 else kv_ln,
+                angle_deg=source.angle_deg - 120 * ABC.index(phases[0]),
+            )
+            for index, phases in enumerate(groups)
+        ]
+
+    def rated_kv(self, element: Shunt | Winding) -> float:
+        """OpenDSS rates a two-phase wye element line to line, as if its phases were 120 degrees apart."""
+        return element.kv * SQRT3 if len(element.legs) == 2 else element.kv
+
+    def regulator_winding(self, regulator: Regulator) -> Winding:
+        kv = self.feeder.bus[regulator.from_bus].nameplate_kv(regulator.phases, regulator.connection)
+        return Winding(bus=regulator.from_bus, phases=regulator.phases, connection=regulator.connection, kv=kv, r_pct=0)
+
+    def regulator_kva(self, regulator: Regulator) -> float:
+        return _REGULATOR_KVA_PER_LEG * len(regulator.legs)
+
+    def regulator_pct(self, regulator: Regulator, ohm: float) -> float:
+        base_ohm = self.regulator_winding(regulator).leg_kv ** 2 * 1000 / _REGULATOR_KVA_PER_LEG
+        return 100 * max(ohm, NEGLIGIBLE_OHM / 1000) / base_ohm  # OpenDSS reads a reactance of 0 as 7%
+
+    def voltage_bases(self) -> str:
+        return " ".join(dict.fromkeys(number(bus.kv_ln * SQRT3) for bus in self.feeder.buses))
+
+    @staticmethod
+    def triangle(matrix: Matrix) -> str:
+        return " | ".join(" ".join(map(number, row[: index + 1])) for index, row in enumerate(matrix))

@@ -1,0 +1,1 @@
+"""GridLAB-D models."""

@@ -1,0 +1,1 @@
+"""The feeder and its states: immutable, per phase, and free of I/O."""

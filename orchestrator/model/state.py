@@ -1,0 +1,41 @@
+"""One way to operate a feeder: what is open, damaged, shed and dispatched."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from orchestrator.model.errors import Faults
+from orchestrator.model.feeder import Feeder
+
+
+@dataclass(frozen=True, kw_only=True)
+class Dispatch:
+    der: str
+    kw: float
+    kvar: float = 0.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class State:
+    open_switches: frozenset[str]
+    damaged: frozenset[str] = frozenset()  # element keys; a bus takes out its whole site
+    disconnected: frozenset[str] = frozenset()  # keys of shed loads, and of capacitors, DERs and sources turned off
+    formers: frozenset[str] = frozenset()  # names of the DERs that form islands
+    dispatch: tuple[Dispatch, ...] = ()  # DERs not named here keep their normal output
+    load_scale: float = 1.0
+
+    @classmethod
+    def switched(cls, feeder: Feeder, open: Iterable[str] = (), close: Iterable[str] = ()) -> State:
+        """The normal state with some switches moved, named as a user names them."""
+        faults = Faults()
+        opened: set[str] = set()
+        closed: set[str] = set()
+        for references, names in ((open, opened), (close, closed)):
+            for reference in [references] if isinstance(references, str) else references:
+                with faults.at():
+                    names.add(feeder.find_switch(str(reference)).name)
+        for name in sorted(opened & closed):
+            faults.add(f'switch "{name}" is to be both opened and closed')
+        faults.raise_any()
+        return cls(open_switches=(feeder.open_switches | opened) - closed)

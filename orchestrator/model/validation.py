@@ -1,0 +1,122 @@
+"""The rules that every feeder obeys, whatever it was read from."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from orchestrator.model.elements import (
+    SPLIT,
+    Bus,
+    Capacitor,
+    Der,
+    Element,
+    Line,
+    LineCode,
+    Load,
+    Phases,
+    Regulator,
+    Shunt,
+    Source,
+    Transformer,
+    WindingConnection,
+)
+from orchestrator.model.errors import did_you_mean, listing
+from orchestrator.model.feeder import Feeder
+
+_COEFFICIENT_COUNTS = {"zip": 6, "exponential": 2}
+
+
+def problems(feeder: Feeder) -> Iterator[tuple[str, str]]:
+    """Each broken rule, as the element's key and a sentence."""
+    if not feeder.sources:
+        yield "", "the feeder has no source"
+    seen: set[str] = set()
+    for element in (*feeder.elements(), *feeder.line_codes):
+        if element.key in seen:
+            yield element.key, f"{element.key} is defined twice"
+        seen.add(element.key)
+        if not element.name.isprintable():
+            yield element.key, f"the name {element.name!r} holds a control character"
+        for problem in element_problems(feeder, element):
+            yield element.key, problem
+
+
+def element_problems(feeder: Feeder, element: Element) -> Iterator[str]:
+    return (f"{element.key} {problem}" for problem in _element_problems(feeder, element))
+
+
+def _element_problems(feeder: Feeder, element: Element) -> Iterator[str]:
+    if isinstance(element, Bus) and len({phase in SPLIT for phase in element.phases}) > 1:
+        yield "mixes split phases with a, b or c"
+    if isinstance(element, LineCode) and np.linalg.matrix_rank(
+        np.array(element.r_ohm_per_km) + 1j * np.array(element.x_ohm_per_km)
+    ) < len(element.phases):
+        yield "has a singular impedance matrix"
+    if isinstance(element, Line | Regulator):
+        yield from _series_problems(feeder, element)
+    if isinstance(element, Transformer):
+        yield from _transformer_problems(feeder, element)
+    if isinstance(element, Shunt):
+        yield from _terminal_problems(feeder, element.bus, element.phases, element.connection)
+    if isinstance(element, Source):
+        yield from _terminal_problems(feeder, element.bus, element.phases)
+        if next(source for source in feeder.sources if source.bus == element.bus) is not element:
+            yield f'is a second source at bus "{element.bus}"'
+    if isinstance(element, Load):
+        if len(element.coefficients) != (count := _COEFFICIENT_COUNTS.get(element.model, 0)):
+            yield f"has {len(element.coefficients)} coefficients, but the {element.model} model takes {count}"
+        if element.v_min_pu >= element.v_max_pu:
+            yield "has v_min_pu at or above v_max_pu"
+    if isinstance(element, Der) and element.rated_kva < element.rated_kw:
+        yield f"is rated {element.rated_kw:g} kW but only {element.rated_kva:g} kVA"
+    if isinstance(element, Capacitor) and element.control:
+        branch = feeder.by_key.get(element.control.branch)
+        if not isinstance(branch, Line | Transformer | Regulator) or element.control.bus not in branch.buses:
+            yield f'measures "{element.control.branch}" at bus "{element.control.bus}", which is no end of a branch'
+        else:
+            yield from _terminal_problems(feeder, element.control.bus, (element.control.phase,))
+
+
+def _terminal_problems(
+    feeder: Feeder, bus: str, phases: Phases, connection: WindingConnection = "wye"
+) -> Iterator[str]:
+    if bus not in feeder.bus:
+        yield f'is on bus "{bus}", which is not in the feeder{did_you_mean(bus, feeder.bus)}'
+    elif missing := [phase for phase in phases if phase not in feeder.bus[bus].phases]:
+        yield f'needs phase {listing(missing)} at bus "{bus}", which has only {listing(feeder.bus[bus].phases)}'
+    if connection == "delta" and len(phases) < 2:
+        yield "is delta-connected, so it needs two or three phases, such as ab"
+
+
+def _series_problems(feeder: Feeder, branch: Line | Regulator) -> Iterator[str]:
+    connection = branch.connection if isinstance(branch, Regulator) else "wye"
+    for bus in branch.buses:
+        yield from _terminal_problems(feeder, bus, branch.phases, connection)
+    if branch.from_bus == branch.to_bus:
+        yield f'joins bus "{branch.from_bus}" to itself'
+    elif all(bus in feeder.bus for bus in branch.buses):
+        first_kv, second_kv = (feeder.bus[bus].kv_ln for bus in branch.buses)
+        if abs(first_kv / second_kv - 1) > 0.1:
+            yield f"joins buses of {first_kv:.4g} and {second_kv:.4g} kV to neutral without a transformer"
+    if isinstance(branch, Regulator):
+        if not branch.min_tap <= branch.tap <= branch.max_tap:
+            yield f"is at tap {branch.tap}, outside {branch.min_tap} to {branch.max_tap}"
+        if branch.control and branch.control.remote_bus:
+            yield from _terminal_problems(feeder, branch.control.remote_bus, branch.phases)
+    elif branch.code and branch.length_km <= 0:
+        yield "has a code, so it needs a length above zero"
+    elif not branch.closed and not branch.switch:
+        yield "is open but is not a switch"
+
+
+def _transformer_problems(feeder: Feeder, transformer: Transformer) -> Iterator[str]:
+    for winding in transformer.windings:
+        yield from _terminal_problems(feeder, winding.bus, winding.phases, winding.connection)
+    if (len(transformer.windings), len(transformer.x_pct)) not in ((2, 1), (3, 3)):
+        yield "needs two windings and one reactance, or three and three"
+    if {len(winding.legs) for winding in transformer.windings} not in ({1}, {3}):
+        yield "must have all its windings single-phase or all three-phase"
+    if len(transformer.buses) < 2:
+        yield "has all its windings on one bus"

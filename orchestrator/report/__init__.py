@@ -1,0 +1,1 @@
+"""Results in words and pictures. Everything here works from what a result folder holds."""

@@ -1,0 +1,21 @@
+"""What `feeder score` says to a planner."""
+
+from __future__ import annotations
+
+from orchestrator.report.summary import Summary, listed
+from orchestrator.runs.result import Stored
+
+
+def summarise(result: Stored) -> Summary:
+    figures, scores = result.details, result.tables["scores"]
+    label = str(scores.columns[0])
+    ranked = scores.sort_values("score", ascending=False, kind="stable").rename(columns={label: "_label"})
+    return Summary(
+        [
+            f"{figures['index'].upper()} over all rows is {figures['composite']:.4f}.",
+            f"The best row is {ranked['_label'].iloc[0]}.",
+            f"The weights have a consistency ratio of {figures['consistency_ratio']:.2%}.",
+        ],
+        "The metrics are yours: no simulator checked them.",
+        [listed("Scores", ranked, {label: "_label", "Score": "score:.4f"})],
+    )

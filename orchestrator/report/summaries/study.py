@@ -1,0 +1,110 @@
+"""What `feeder study` says to a planner."""
+
+from __future__ import annotations
+
+from orchestrator.model.errors import count_of, listing
+from orchestrator.report.summary import Listing, Summary, checked_by, engines_behind, listed, shown, switching
+from orchestrator.runs.result import Stored
+
+
+def summarise(result: Stored) -> Summary:
+    cases, networks, outages = (result.tables[name] for name in ("cases", "networks", "contingency_networks"))
+    base = result.details["base_case"]
+    answer = [f"{networks['feasible'].sum()} of {count_of(len(networks), 'network')} passed."]
+    if networks["feasible"].any():
+        best = cases[cases["feasible_networks"] > 0].sort_values("fnri", ascending=False, kind="stable").iloc[0]
+        pick = networks[(networks["case"] == best["case"]) & networks["recommended"]].iloc[0]
+        about = f" ({best['description']})" if shown(best["description"]) else ""
+        gain = shown(best["fnri_improvement"], ".2f") if best["case"] != base else ""
+        if len(cases) > 1:
+            answer.append(
+                f"Choose {best['case']}{about}: it has the highest validated FNRI, {best['fnri']:.4f}"
+                + (f", {gain} times that of {base}" if gain else "")
+                + ". Cost is not part of the index."
+            )
+        answer.append(
+            f"The best network of {best['case']} is {pick['network']}, "
+            f"at {pick['v_min_pu']:.3f} to {pick['v_max_pu']:.3f} pu. "
+            f"From the normal state: {switching(pick['to_open'], pick['to_close'])}."
+        )
+        on_paper = networks.nlargest(1, "fnri_score_topological").iloc[0]
+        if not on_paper["feasible"]:
+            answer.append(
+                f"Do not use {on_paper['network']} in {on_paper['case']}, which scores best on the graph alone: "
+                f"{on_paper['reason']}."
+            )
+    listings = [
+        listed(
+            "Cases",
+            cases,
+            {
+                "Case": "case",
+                "Possible": "possible_networks",
+                "Networks": "networks",
+                "Feasible": "feasible_networks",
+                "TRI": "tri:.4f",
+                "FNRI": "fnri:.4f",
+                "TRI topo": "tri_topological:.4f",
+                "FNRI topo": "fnri_topological:.4f",
+                "FNRI gain": "fnri_improvement:.2f",
+                "Best": "recommended",
+            },
+            f"TRI and FNRI count what passed; topo counts every network. Gain is the ratio to {base}.",
+        )
+    ]
+    failed = networks[~networks["feasible"]]
+    if len(failed):
+        rows = [
+            [
+                str(name),
+                listing(map(str, rows["case"]), 8),
+                rows["reason"].iloc[0] + (f" (in {rows['case'].iloc[0]})" if rows["reason"].nunique() > 1 else ""),
+            ]
+            for (name, _), rows in failed.groupby(["network", "verdict"], sort=False)
+        ]
+        listings.append(Listing("Networks that failed", ["Network", "Cases", "Why"], rows))
+    possible = result.tables["possible_networks"]
+    short = possible[possible["reason"].fillna("").astype(str).str.contains("alone with|not_grid_forming")]
+    if len(short):
+        # One row for each DER and load, whatever the path and so the exact figure.
+        alike = short["reason"].str.replace(r"(supply|absorb|is at|carries) [\d.]+.*", "", regex=True)
+        rows = [
+            [listing(map(str, rows["case"].unique())), str(len(rows)), rows["reason"].iloc[0]]
+            for _, rows in short.groupby(alike, sort=False)
+        ]
+        listings.append(Listing("Possible networks whose DER falls short", ["Cases", "Count", "Why"], rows))
+    for name, outage in result.details["contingencies"].items():
+        ranking = outages[outages["contingency"] == name]
+        title = f"Contingency {name}" + (f" ({outage['description']})" if outage["description"] else "")
+        if ranking["recommended"].any():
+            pick = ranking.iloc[0]
+            critical = (
+                f"{pick['critical_kw_lost']:,.0f} kW of it critical"
+                if pick["critical_kw_lost"]
+                else "none of it critical"
+            )
+            lost = f"{pick['kw_lost']:,.0f} kW is lost, {critical}" if pick["kw_lost"] else "All load is served"
+            answer.append(f"{title}: use {pick['network']}; {switching(pick['to_open'], pick['to_close'])}. {lost}.")
+        else:
+            answer.append(f"{title}: no network is feasible.")
+        columns = {
+            "Rank": "rank",
+            "Network": "network",
+            "FNRI score": "fnri_score:.4f",
+            "Served kW": "served_kw:,.0f",
+            "Open": "to_open",
+            "Close": "to_close",
+            "Verdict": "verdict",
+        }
+        listings.append(listed(title, ranking, columns))
+    engines = engines_behind(
+        [
+            *networks.loc[networks["feasible"], "verified_by"],
+            *outages.loc[outages["feasible"].astype(bool), "verified_by"],
+        ]
+    )
+    return Summary(
+        answer,
+        checked_by(engines or engines_behind(networks["verified_by"]), result.tables["agreement"]["max_pu"].max()),
+        listings,
+    )

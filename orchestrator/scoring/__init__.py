@@ -1,0 +1,1 @@
+"""Metrics, weights and indices: pure functions that know no engine."""

@@ -1,0 +1,60 @@
+"""The supply metrics behind FNRI."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from statistics import fmean
+
+from orchestrator.model.elements import Der
+from orchestrator.topology.enumeration import PossibleNetwork, SupplyPath
+from orchestrator.topology.graph import SiteGraph
+
+PATH_METRICS = ("bce", "ob", "ros", "poa_pf", "pnf")  # those that depend on which possible networks count
+
+
+@dataclass(frozen=True, kw_only=True)
+class Availability:
+    """The probability that a source is available, and the penalty factor for drawing on it."""
+
+    grid: float = 0.98
+    der: float = 0.95
+    grid_factor: float = 0.9
+    near_factor: float = 1.0
+    far_factor: float = 0.8
+    near_edges: int = 8
+
+    def of(self, path: SupplyPath) -> float:
+        if not isinstance(path.source, Der):
+            return self.grid * self.grid_factor
+        return self.der * (self.near_factor if len(path.links) <= self.near_edges else self.far_factor)
+
+
+def path_metrics(possible: Sequence[PossibleNetwork], availability: Availability) -> dict[str, float]:
+    """Averages over a network's possible networks; missing if it has none."""
+    if not possible:
+        return dict.fromkeys(PATH_METRICS, math.nan)
+    return {
+        "bce": fmean(fmean(len(path.links) for path in paths) for paths in possible),
+        "ob": fmean(_shared_links(paths) for paths in possible),
+        "ros": fmean(len({path.source.key for path in paths}) for paths in possible),
+        "poa_pf": fmean(math.prod(map(availability.of, paths)) for paths in possible),
+        "pnf": len(possible) / len(possible[0]),
+    }
+
+
+def state_metrics(
+    graph: SiteGraph, critical: Sequence[str], open_switches: frozenset[str], present: frozenset[str]
+) -> dict[str, float]:
+    part, site = graph.parts(graph.closed_links(open_switches)), graph.feeder.site
+    sources = Counter(part[site[source.bus]] for source in graph.sources)
+    return {
+        "so": len(open_switches ^ present),
+        "pr": fmean(sources[part[site[bus]]] if site[bus] in part else 0 for bus in critical),
+    }
+
+
+def _shared_links(paths: PossibleNetwork) -> int:
+    return sum(uses > 1 for uses in Counter(link for path in paths for link in path.links).values())

@@ -1,0 +1,1 @@
+"""The feasible-network study: TRI, FNRI, and networks ranked for given contingencies."""

@@ -1,0 +1,125 @@
+"""`feeder study`."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Unpack
+
+import pandas as pd
+
+from orchestrator.formats.names import Names
+from orchestrator.runs.result import Result
+from orchestrator.studies.networks.candidates import Enumerator, Group
+from orchestrator.studies.networks.checking import Checked, check
+from orchestrator.studies.networks.tables import Tables, cases_table, possible_networks_table
+from orchestrator.studies.scenario.loading import PathLike, load_scenario
+from orchestrator.studies.scenario.scenario import Scenario
+from orchestrator.studies.session import RunOptions, running
+from orchestrator.studies.tables import agreement_table
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class StudyResult(Result):
+    _command = "study"
+
+    cases: pd.DataFrame
+    networks: pd.DataFrame = field(repr=False)
+    possible_networks: pd.DataFrame = field(repr=False)
+    contingency_networks: pd.DataFrame = field(repr=False)
+    agreement: pd.DataFrame = field(repr=False)
+
+
+def study(
+    scenario: Scenario | PathLike, *, cases: str | Sequence[str] | None = None, **options: Unpack[RunOptions]
+) -> StudyResult:
+    """Enumerate, solve and score the networks of each case, and of each contingency on those cases."""
+    scenario = scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
+    if not scenario._rules.critical:
+        raise scenario._error("a study needs critical_loads: the buses whose supply matters most", "critical_loads")
+    wanted = {scenario._case(case) for case in ([cases] if isinstance(cases, str) else cases or scenario.cases)}
+    enumerator = Enumerator(scenario)
+    every_case = [enumerator.group(case) for case in scenario.cases]
+    every_outage = [enumerator.group(outage.case, outage) for outage in scenario._outages]
+    groups = [group for group in (*every_case, *every_outage) if group.case in wanted]
+    with running(scenario, options) as session:
+        solved = list(zip(groups, check(session, groups), strict=True))
+    session.warnings += [warning for group in groups for warning in group.warnings]
+    session.warnings += [warning for index in scenario._indices.values() for warning in index.warnings()]
+    if sum(len(group.candidates) for group in every_case) == 1:
+        session.warnings.append("scores compare networks with each other, so with a single network they say nothing")
+
+    tables, folders = Tables(scenario, every_case), _ModelFolders()
+    by_case: dict[str, pd.DataFrame] = {}
+    rankings = [_ranking(tables.networks(groups[0], []).iloc[:0].assign(models=""), "")]
+    for group, checked in solved:
+        # An outage changes every metric's range, so each has a scale of its own.
+        table = (Tables(scenario, [group]) if group.outage else tables).networks(group, checked)
+        table["models"] = [folders.add(group, each) for each in checked]
+        if group.outage:
+            rankings.append(_ranking(table, group.outage.name))
+        else:
+            by_case[group.case] = table
+    descriptions = {name: changes.description for name, changes in scenario._spec.cases.items()}
+    rows = [
+        tables.case_row(group, by_case.get(group.case)) | {"description": descriptions.get(group.case, "")}
+        for group in every_case
+    ]
+    labelled = [
+        (
+            {
+                "case": group.case,
+                "contingency": group.outage.name if group.outage else "",
+                "network": each.candidate.name,
+            },
+            each.verdict,
+        )
+        for group, checked in solved
+        for each in checked
+    ]
+    return StudyResult(
+        cases=cases_table([row for row in rows if row["case"] in wanted], rows[0]),
+        networks=_joined(list(by_case.values())),
+        possible_networks=possible_networks_table(solved),
+        contingency_networks=_joined(rankings),
+        agreement=agreement_table(labelled, ("case", "contingency", "network")),
+        _files=folders.files,
+        **session.record(
+            base_case=scenario.cases[0],
+            indices={
+                name: {"weights": dict(index.weights.by_metric), "consistency_ratio": index.weights.consistency_ratio}
+                for name, index in scenario._indices.items()
+            },
+            contingencies={
+                group.outage.name: {
+                    "description": group.outage.description,
+                    "case": group.case,
+                    "damage": sorted(group.outage.damaged),
+                }
+                for group in groups
+                if group.outage
+            },
+        ),
+    )
+
+
+def _ranking(networks: pd.DataFrame, contingency: str) -> pd.DataFrame:
+    ranking = networks.sort_values("rank", kind="stable")
+    ranking.insert(0, "contingency", contingency)
+    return ranking
+
+
+def _joined(tables: list[pd.DataFrame]) -> pd.DataFrame:
+    return pd.concat([table for table in tables if len(table)] or tables[:1], ignore_index=True)
+
+
+class _ModelFolders:
+    def __init__(self) -> None:
+        self.files: dict[str, str] = {}
+        self._groups, self._networks = Names(), Names()
+
+    def add(self, group: Group, checked: Checked) -> str:
+        label = self._groups(group.outage.name, "contingency_") if group.outage else self._groups(group.case)
+        folder = f"models/{label}/{self._networks(checked.candidate.name)}"
+        self.files |= {f"{folder}/{name}": text for name, text in checked.verdict.models().items()}
+        return folder

@@ -1,0 +1,1 @@
+"""Scenarios: a feeder, the changes to try on it, and the question."""

@@ -1,0 +1,161 @@
+"""The parts from which a scenario file is built."""
+
+from __future__ import annotations
+
+import contextlib
+from fractions import Fraction
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, WithJsonSchema, model_validator
+
+from orchestrator.model.elements import parse_phases
+
+
+def _printable(text: str) -> str:
+    if not text.strip() or not text.isprintable():
+        raise ValueError("must be a name on one line")
+    return text.strip()
+
+
+def _fraction(value: Any) -> Any:
+    with contextlib.suppress(ValueError, ZeroDivisionError, TypeError, OverflowError):
+        return float(Fraction(value)) if "/" in value else value
+    return value
+
+
+def _phases(text: str) -> str:
+    return "".join(parse_phases(text))
+
+
+# An editor's YAML reader takes 149 for a number and `no` for false; ours keeps both as names.
+Name = Annotated[str, AfterValidator(_printable), WithJsonSchema({"type": ["string", "number", "boolean"]})]
+PhaseText = Annotated[str, AfterValidator(_phases)]
+Positive = Annotated[float, Field(gt=0)]
+NotNegative = Annotated[float, Field(ge=0)]
+Probability = Annotated[float, Field(ge=0, le=1)]
+Ratio = Annotated[Positive, BeforeValidator(_fraction), WithJsonSchema({"type": ["number", "string"]})]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _empty_is_default(cls, given: Any) -> Any:
+        if isinstance(given, dict):
+            return {key: value for key, value in given.items() if value is not None or key not in cls.model_fields}
+        return {} if given is None else given
+
+
+class Construction(Section):
+    code: Name | None = None
+    """A line code of the feeder."""
+    phases: PhaseText | None = None
+    """Those of the code unless given."""
+    length_km: Positive | None = None
+    length_ft: Positive | None = None
+    r_ohm: NotNegative | None = None
+    """With x_ohm, the whole impedance of each phase, instead of a code."""
+    x_ohm: float | None = None
+    rating_a: Positive | None = None
+    underground: bool | None = None
+
+
+class LineChange(Construction):
+    """Rebuilds a line. Its buses gain any phase that it gains."""
+
+    line: Name
+
+
+class Tie(Construction):
+    """A new line with an open switch. Without a code or an impedance it is a bare switch."""
+
+    from_bus: Name
+    to_bus: Name
+    name: Name | None = None
+    closed: bool = False
+
+
+class DerSpec(Section):
+    bus: Name
+    kw: Positive
+    """The rating."""
+    kva: Positive | None = None
+    """Equal to kw unless given, which leaves no reactive power at full output."""
+    name: Name | None = None
+    phases: PhaseText | None = None
+    output_kw: float | None = None
+    """On the grid; the rating unless given."""
+    output_kvar: float = 0.0
+    grid_forming: bool = True
+    technology: Literal["generator", "pv", "storage"] = "generator"
+    energy_kwh: Positive | None = None
+
+
+class Changes(Section):
+    description: str = ""
+    lines: list[LineChange] = []
+    switches: list[Name] = []
+    """Lines that get a closed switch."""
+    ties: list[Tie] = []
+    ders: list[DerSpec] = []
+    open: list[Name] = []
+    """Switches that are open in the normal state."""
+    close: list[Name] = []
+    load_scale: Positive = 1.0
+
+
+class Limits(Section):
+    v_min_pu: Annotated[float, Field(ge=0, le=2)] = 0.95
+    v_max_pu: Annotated[float, Field(gt=0, le=2)] = 1.05
+    loading_pct: Positive = 100.0
+    unbalance_pct: Positive | None = None
+    """Negative- over positive-sequence voltage; unchecked unless given."""
+    engine_gap_pu: Positive = 0.002
+    """Engines whose voltages differ by more dispute a network."""
+    judge: Literal["absolute", "no_worse"] = "absolute"
+    """With no_worse, a limit that the normal state breaks counts only where a candidate breaks it further."""
+
+
+class Paths(Section):
+    no_transit: list[Name] = []
+    """Buses that a path may end at but not cross."""
+    open_first: list[Name] = []
+    """Among equally good ways to break a loop, the first of these switches is opened."""
+    through_critical_loads: bool = False
+    through_sources: bool = False
+    share_ders: bool = False
+    """Whether one DER may supply several critical loads."""
+
+
+class IndexSpec(Section):
+    pairwise: dict[str, list[Ratio]] | None = None
+    """For each metric, how many times it outweighs each metric, in the order of the rows."""
+    weights: dict[str, NotNegative] | None = None
+    directions: dict[str, Literal["benefit", "cost"]] = {}
+
+
+class AvailabilitySpec(Section):
+    grid: Probability = 0.98
+    der: Probability = 0.95
+    grid_factor: Probability = 0.9
+    near_factor: Probability = 1.0
+    far_factor: Probability = 0.8
+    near_edges: Annotated[int, Field(ge=0)] = 8
+
+
+class Scoring(Section):
+    convention: Literal["standard", "published"] = "standard"
+    tri: IndexSpec = IndexSpec()
+    fnri: IndexSpec = IndexSpec()
+    availability: AvailabilitySpec = AvailabilitySpec()
+
+
+class Contingency(Section):
+    damage: Annotated[list[Name], Field(min_length=1)]
+    """Buses, lines, transformers, regulators, DERs or sources."""
+    description: str = ""
+    case: Name | None = None
+    """The first case unless given."""
+    start: Name | None = None
+    """One of network_names; the normal state unless given."""

@@ -1,0 +1,52 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+import orchestrator as fo
+from orchestrator.engines.panel import Panel
+
+settings.register_profile("quick", max_examples=30, deadline=None, derandomize=True, database=None)
+settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session")
+def data():
+    """Reference figures; `tests/data/README.md` gives the source and tolerance of each file."""
+    return Path(__file__).parent / "data"
+
+
+@pytest.fixture(scope="session")
+def corpus():
+    """Public feeder models. Copy one before giving it to a simulator."""
+    if not os.environ.get("FEEDER_CORPUS"):
+        pytest.skip("set FEEDER_CORPUS to a folder of public feeders; docs/importing.md lists them")
+    return Path(os.environ["FEEDER_CORPUS"])
+
+
+@pytest.fixture(scope="session")
+def simulators():
+    with Panel(["opendss", "gridlabd"]) as panel:
+        yield panel
+
+
+@pytest.fixture(scope="session")
+def ieee123():
+    return fo.load_scenario("ieee123")
+
+
+@pytest.fixture
+def feeder_command(tmp_path):
+    """Runs `feeder` in a scratch folder, and checks that no traceback reached the user."""
+
+    def run(*arguments, expect=0, **options):
+        command = [sys.executable, "-m", "orchestrator", *map(str, arguments)]
+        done = subprocess.run(command, cwd=tmp_path, capture_output=True, encoding="utf-8", **options)
+        assert "Traceback" not in done.stderr, done.stderr
+        assert done.returncode == expect, done.stdout + done.stderr
+        return done
+
+    return run
