@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from statistics import fmean
 
 from orchestrator.model.elements import Der
@@ -25,11 +25,15 @@ class Availability:
     near_factor: float = 1.0
     far_factor: float = 0.8
     near_edges: int = 8
+    microgrid: Mapping[str, str] = field(default_factory=dict)  # by bus; if given, it decides what is near
 
     def of(self, path: SupplyPath) -> float:
         if not isinstance(path.source, Der):
             return self.grid * self.grid_factor
-        return self.der * (self.near_factor if len(path.links) <= self.near_edges else self.far_factor)
+        near = len(path.links) <= self.near_edges
+        if self.microgrid:
+            near = path.load in self.microgrid and self.microgrid[path.load] == self.microgrid.get(path.source.bus)
+        return self.der * (self.near_factor if near else self.far_factor)
 
 
 def path_metrics(possible: Sequence[PossibleNetwork], availability: Availability) -> dict[str, float]:

@@ -81,6 +81,10 @@ network_names:
   FN12_sw: [13-152, 67-72, 54-94, 36-57]
   FN13_sw: [18-135, 60-160, 54-94, 55-81]
 
+# The paper takes out only the damaged elements.
+restoration:
+  isolation: element
+
 contingencies:
   I:
     description: a flood takes the substation and buses 1 and 2

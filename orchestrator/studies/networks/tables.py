@@ -9,7 +9,7 @@ import pandas as pd
 
 from orchestrator.formats.tables.cells import name_list
 from orchestrator.scoring.indices import INDICES, composite
-from orchestrator.scoring.supply_metrics import PATH_METRICS, Availability, path_metrics
+from orchestrator.scoring.supply_metrics import PATH_METRICS, path_metrics
 from orchestrator.studies.networks.candidates import Group
 from orchestrator.studies.networks.checking import Checked
 from orchestrator.studies.scenario.scenario import Scenario
@@ -40,7 +40,7 @@ class Tables:
 
     def __init__(self, scenario: Scenario, scale: Iterable[Group]) -> None:
         self._indices = scenario._indices
-        self._availability = Availability(**scenario._spec.scoring.availability.model_dump())
+        self._availability = scenario._availability
         self._scale = pd.concat([self._topological(group) for group in scale])
 
     def networks(self, group: Group, checked: Sequence[Checked]) -> pd.DataFrame:

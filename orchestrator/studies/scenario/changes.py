@@ -9,6 +9,7 @@ from orchestrator.model.errors import InputError, did_you_mean, listing
 from orchestrator.model.feeder import Feeder
 from orchestrator.model.validation import element_problems
 from orchestrator.studies.scenario.document import Document, Location
+from orchestrator.studies.scenario.profiles import scaled_loads
 from orchestrator.studies.scenario.sections import Changes, Construction, DerSpec, LineChange, Tie
 
 
@@ -35,10 +36,7 @@ def changed(feeder: Feeder, changes: Changes, document: Document, location: Loca
                 if positions.setdefault(switch.name, key == "close") != (key == "close"):
                     raise InputError(f'switch "{switch.name}" is to be both open and closed')
                 feeder = _with_line(feeder, replace(switch, closed=key == "close"))
-    if (scale := changes.load_scale) != 1:
-        loads = tuple(replace(load, kw=load.kw * scale, kvar=load.kvar * scale) for load in feeder.loads)
-        feeder = replace(feeder, loads=loads)
-    return feeder
+    return feeder if changes.load_scale == 1 else scaled_loads(feeder, changes.load_scale)
 
 
 def with_switch(feeder: Feeder, line: Line) -> Feeder:

@@ -14,13 +14,16 @@ from orchestrator.model.errors import Fault, InputError, did_you_mean, listing
 from orchestrator.model.feeder import Feeder
 from orchestrator.scoring.ahp import Weights
 from orchestrator.scoring.indices import INDICES, Index
+from orchestrator.scoring.supply_metrics import Availability
 from orchestrator.studies.feasibility import Rules
 from orchestrator.studies.scenario.changes import changed
 from orchestrator.studies.scenario.document import Document
+from orchestrator.studies.scenario.profiles import Profiles, read_profiles
 from orchestrator.studies.scenario.scenario import Outage, Scenario
 from orchestrator.studies.scenario.schema import FORMAT, ScenarioFile
 from orchestrator.studies.scenario.sections import Changes, IndexSpec
 from orchestrator.topology.enumeration import PathRules
+from orchestrator.topology.switching_rules import SwitchingRules
 
 PathLike = str | os.PathLike[str]
 _SUFFIXES = (".yaml", ".yml")
@@ -163,8 +166,30 @@ def _resolved(document: Document, spec: ScenarioFile, model: Feeder, name: str) 
             for label, references in spec.network_names.items()
         },
         _indices={index: _index(document, index, getattr(spec.scoring, index)) for index in ("tri", "fnri")},
+        _availability=Availability(
+            **spec.scoring.availability.model_dump(exclude={"microgrids"}),
+            microgrid={
+                bus: label
+                for label, references in spec.scoring.availability.microgrids.items()
+                for bus in buses(references, "bus", "scoring", "availability", "microgrids", label).values()
+            },
+        ),
+        _candidate_ties=switches(spec.scoring.candidate_ties, "scoring", "candidate_ties"),
+        _restoration=SwitchingRules(
+            **spec.restoration.model_dump(exclude={"manual", "stuck"}),
+            manual=frozenset(switches(spec.restoration.manual, "restoration", "manual")),
+            stuck=frozenset(switches(spec.restoration.stuck, "restoration", "stuck")),
+        ),
+        _profiles=_profiles(document, spec),
     )
     return replace(scenario, _outages=_outages(document, scenario))
+
+
+def _profiles(document: Document, spec: ScenarioFile) -> Profiles | None:
+    if spec.profiles:
+        with document.at("profiles"):
+            return read_profiles(_locate(spec.profiles, Path(document.file).parent))
+    return None
 
 
 def _outages(document: Document, scenario: Scenario) -> tuple[Outage, ...]:

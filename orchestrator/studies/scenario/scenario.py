@@ -8,10 +8,13 @@ from dataclasses import dataclass, field
 from orchestrator.model.errors import Fault, InputError, did_you_mean, listing
 from orchestrator.model.feeder import Feeder
 from orchestrator.scoring.indices import INDICES, Index
+from orchestrator.scoring.supply_metrics import Availability
 from orchestrator.studies.feasibility import Rules
 from orchestrator.studies.scenario.document import Document
+from orchestrator.studies.scenario.profiles import Profiles
 from orchestrator.studies.scenario.schema import FORMAT, ScenarioFile
 from orchestrator.topology.enumeration import PathRules
+from orchestrator.topology.switching_rules import SwitchingRules
 
 
 @dataclass(frozen=True)
@@ -36,7 +39,11 @@ class Scenario:
     _path_rules: PathRules = field(default_factory=PathRules)
     _network_names: Mapping[str, frozenset[str]] = field(default_factory=dict)
     _indices: Mapping[str, Index] = field(default_factory=lambda: INDICES)
+    _availability: Availability = field(default_factory=Availability)
+    _candidate_ties: tuple[str, ...] = ()
     _outages: tuple[Outage, ...] = ()
+    _restoration: SwitchingRules = field(default_factory=SwitchingRules)
+    _profiles: Profiles | None = None
 
     @classmethod
     def around(cls, feeder: Feeder, inputs: Mapping[str, str]) -> Scenario:

@@ -7,7 +7,16 @@ from typing import Annotated
 from pydantic import Field
 
 from orchestrator.studies.scenario.planning import PlanningSections
-from orchestrator.studies.scenario.sections import Changes, Contingency, Limits, Name, Paths, Positive, Scoring
+from orchestrator.studies.scenario.sections import (
+    Changes,
+    Contingency,
+    Limits,
+    Name,
+    Paths,
+    Positive,
+    RestorationSpec,
+    Scoring,
+)
 
 FORMAT = 1
 
@@ -31,4 +40,7 @@ class ScenarioFile(PlanningSections, Changes):
     network_names: dict[Name, list[Name]] = {}
     """Names for networks, each by its open switches."""
     scoring: Scoring = Scoring()
+    restoration: RestorationSpec = RestorationSpec()
+    profiles: Name | None = None
+    """A table of `hour`, `load` and `pv`, relative to this file."""
     contingencies: dict[Name, Contingency] = {}

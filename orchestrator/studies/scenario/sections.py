@@ -133,6 +133,8 @@ class IndexSpec(Section):
     """For each metric, how many times it outweighs each metric, in the order of the rows."""
     weights: dict[str, NotNegative] | None = None
     directions: dict[str, Literal["benefit", "cost"]] = {}
+    interaction: Annotated[float, Field(gt=-1, le=1000)] | None = None
+    """The λ of a Choquet integral: 0 is the weighted sum, less rewards a network's best metrics, more its worst."""
 
 
 class AvailabilitySpec(Section):
@@ -142,13 +144,41 @@ class AvailabilitySpec(Section):
     near_factor: Probability = 1.0
     far_factor: Probability = 0.8
     near_edges: Annotated[int, Field(ge=0)] = 8
+    microgrids: dict[Name, list[Name]] = {}
+    """Their buses. If given, a DER is near a load when both are in one microgrid."""
 
 
 class Scoring(Section):
     convention: Literal["standard", "published"] = "standard"
     tri: IndexSpec = IndexSpec()
     fnri: IndexSpec = IndexSpec()
+    choquet: IndexSpec = IndexSpec()
+    rank_by: Literal["fnri", "choquet"] = "fnri"
+    """The score that ranks the networks of a case or contingency."""
+    perturbation: Annotated[float, Field(gt=0, le=1)] = 0.2
+    """The standard deviation of the log of each weight, when testing whether the winner holds."""
+    candidate_ties: Annotated[list[Name], Field(max_length=12)] = []
+    """Open switches not yet built; the study gives the best network for each combination."""
     availability: AvailabilitySpec = AvailabilitySpec()
+
+
+class RestorationSpec(Section):
+    isolation: Literal["zone", "element"] = "zone"
+    """Whether damage takes out all up to the nearest switches, or only itself."""
+    shedding: Literal["load", "zone"] = "load"
+    """Whether the load of single buses can be shed, or only whole zones by opening switches."""
+    manual: list[Name] = []
+    """Switches that need a crew."""
+    remote_only: bool = False
+    """Whether manual switches must stay as they are."""
+    stuck: list[Name] = []
+    """Switches that cannot move."""
+    meshed: bool = False
+    """Whether the end state may have loops."""
+    brief_loops: bool = False
+    """Whether a switch may close before another opens, so that load on the grid is moved without a break."""
+    search_limit: Annotated[int, Field(ge=10)] = 600
+    """The most power flows for one plan, where there are too many switches to try every state."""
 
 
 class Contingency(Section):
