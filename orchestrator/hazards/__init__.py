@@ -1,0 +1,1 @@
+"""Storms: what fails, and the energy that is then not supplied."""

@@ -1,0 +1,1 @@
+"""What to build against storms: ties, hardening and zones."""
