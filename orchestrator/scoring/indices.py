@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+import numpy as np
 import pandas as pd
 
 from orchestrator.scoring.ahp import CONSISTENCY_LIMIT, Weights
+from orchestrator.scoring.choquet import Floats, integral
 
 # Tables 7 and 10 of Electric Power Systems Research 197 (2021) 107327, as printed.
 _TRI_PAIRWISE = {
@@ -31,6 +33,17 @@ _FNRI_PAIRWISE = {
     "pnf": (4, 4, 5, 4, 4, 3, 1, 0.25),
     "acb": (6, 6, 8.33, 6, 6, 6, 4, 1),
 }
+# Table IV of IEEE Transactions on Smart Grid, doi:10.1109/TSG.2016.2623818.
+_CHOQUET_PAIRWISE = {
+    "bce": (1, 1, 3, 1, 1 / 3, 1 / 5, 1 / 6),
+    "ob": (1, 1, 3, 1, 1 / 3, 1 / 5, 1 / 6),
+    "so": (1 / 3, 1 / 3, 1, 1 / 3, 1 / 4, 1 / 6, 1 / 7),
+    "ros": (1, 1, 3, 1, 1 / 3, 1 / 5, 1 / 6),
+    "pr": (3, 3, 4, 3, 1, 1 / 3, 1 / 6),
+    "poa_pf": (5, 5, 6, 5, 3, 1, 1 / 4),
+    "acpd": (6, 6, 7, 6, 6, 4, 1),
+}
+PERTURBATIONS, PERTURBATION_SEED = 1000, 0
 _SAME = 1e-9  # values closer than this share of their size differ by rounding only
 
 
@@ -39,10 +52,29 @@ class Index:
     name: str
     weights: Weights
     costs: frozenset[str]  # the metrics of which less is better
+    interaction: float = 0.0  # the λ of a Choquet integral; 0 is the weighted sum
+    raw: bool = False  # integrate the metrics unscaled, times 100, as the Choquet paper does
 
     @property
     def metrics(self) -> list[str]:
         return list(self.weights.by_metric)
+
+    def varied(self, interaction: float | None, convention: str | None) -> Index:
+        """With another λ or convention, where one is given. Only the Choquet paper leaves its metrics unscaled."""
+        return replace(
+            self,
+            interaction=self.interaction if interaction is None else interaction,
+            raw=self.raw if convention is None else convention == "published" and self.name == "choquet",
+        )
+
+    def description(self) -> dict[str, object]:
+        return {
+            "weights": dict(self.weights.by_metric),
+            "consistency_ratio": self.weights.consistency_ratio,
+            "costs": [] if self.raw else sorted(self.costs & set(self.metrics)),
+            "interaction": self.interaction,
+            "scaled": not self.raw,
+        }
 
     def warnings(self) -> list[str]:
         if self.weights.consistency_ratio <= CONSISTENCY_LIMIT:
@@ -53,15 +85,30 @@ class Index:
         ]
 
     def scores(self, table: pd.DataFrame, scale: pd.DataFrame | None = None) -> pd.Series[float]:
-        """The weighted sum of each row's scaled metrics; missing where a metric is.
+        """Each row's score from its metrics, scaled over the rows of `scale`; missing where a metric is.
 
         A metric that is the same in every row of `scale` drops out. If all do, nothing is better, and rows score 1.
         """
-        complete = table[self.metrics].dropna()
-        values = scaled(complete, (table if scale is None else scale)[self.metrics].dropna(), self.costs)
-        weights = pd.Series({metric: self.weights.by_metric[metric] for metric in values.columns}, dtype=float)
-        scores = values @ (weights / weights.sum()) if weights.sum() > 0 else pd.Series(1.0, index=complete.index)
-        return scores.reindex(table.index).astype(float)
+        rows, scores = self._scores(table, scale, np.ones((1, len(self.metrics))))
+        return pd.Series(scores[0], index=rows, dtype=float).reindex(table.index)
+
+    def win_shares(self, table: pd.DataFrame, scale: pd.DataFrame | None, spread: float) -> pd.Series[float]:
+        """How often each row is best, or equal best, when every weight is multiplied by a lognormal factor."""
+        factors = np.random.default_rng(PERTURBATION_SEED).lognormal(0, spread, (PERTURBATIONS, len(self.metrics)))
+        rows, scores = self._scores(table, scale, factors)
+        best = scores.max(axis=1, keepdims=True, initial=0)
+        return pd.Series((scores >= best * (1 - _SAME)).mean(axis=0), index=rows, dtype=float).reindex(table.index)
+
+    def _scores(self, table: pd.DataFrame, scale: pd.DataFrame | None, factors: Floats) -> tuple[pd.Index, Floats]:
+        values = table[self.metrics].dropna()
+        if not self.raw:
+            values = scaled(values, (table if scale is None else scale)[self.metrics].dropna(), self.costs)
+        counted = [self.metrics.index(metric) for metric in values.columns]
+        weights = (factors * list(self.weights.by_metric.values()))[:, counted]
+        if not weights.any():
+            return values.index, np.ones((len(factors), len(values)))
+        scores = integral(values.to_numpy(float), weights / weights.sum(axis=1, keepdims=True), self.interaction)
+        return values.index, scores * (100 if self.raw else 1)
 
 
 INDICES: Mapping[str, Index] = {
@@ -69,6 +116,7 @@ INDICES: Mapping[str, Index] = {
         "tri", Weights.from_pairwise(_TRI_PAIRWISE), frozenset({"diameter", "acb", "path_length", "spectral_radius"})
     ),
     "fnri": Index("fnri", Weights.from_pairwise(_FNRI_PAIRWISE), frozenset({"bce", "ob", "so"})),
+    "choquet": Index("choquet", Weights.from_pairwise(_CHOQUET_PAIRWISE), frozenset({"bce", "ob", "so"}), -0.5),
 }
 
 

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from statistics import fmean
 
 from orchestrator.model.elements import Der
 from orchestrator.topology.enumeration import PossibleNetwork, SupplyPath
-from orchestrator.topology.graph import SiteGraph
+from orchestrator.topology.graph import Link, SiteGraph
 
 PATH_METRICS = ("bce", "ob", "ros", "poa_pf", "pnf")  # those that depend on which possible networks count
 
@@ -42,11 +42,21 @@ def path_metrics(possible: Sequence[PossibleNetwork], availability: Availability
         return dict.fromkeys(PATH_METRICS, math.nan)
     return {
         "bce": fmean(fmean(len(path.links) for path in paths) for paths in possible),
-        "ob": fmean(_shared_links(paths) for paths in possible),
+        "ob": fmean(_shared(link for path in paths for link in path.links) for paths in possible),
         "ros": fmean(len({path.source.key for path in paths}) for paths in possible),
         "poa_pf": fmean(math.prod(map(availability.of, paths)) for paths in possible),
         "pnf": len(possible) / len(possible[0]),
     }
+
+
+def choquet_path_metrics(possible: Sequence[PossibleNetwork], availability: Availability) -> dict[str, float]:
+    """As the Choquet paper has them: sources per critical load, and only links that paths share in one direction."""
+    metrics = path_metrics(possible, availability)
+    del metrics["pnf"]
+    if possible:
+        metrics["ros"] /= len(possible[0])
+        metrics["ob"] = fmean(_shared(step for path in paths for step in _directed(path)) for paths in possible)
+    return metrics
 
 
 def state_metrics(
@@ -60,5 +70,13 @@ def state_metrics(
     }
 
 
-def _shared_links(paths: PossibleNetwork) -> int:
-    return sum(uses > 1 for uses in Counter(link for path in paths for link in path.links).values())
+def _shared(steps: Iterable[Hashable]) -> int:
+    return sum(uses > 1 for uses in Counter(steps).values())
+
+
+def _directed(path: SupplyPath) -> Iterator[tuple[Link, str]]:
+    """Each link with the site from which the path enters it."""
+    site = path.start
+    for link in path.links:
+        yield link, site
+        site = link.ends[0] if link.ends[1] == site else link.ends[1]

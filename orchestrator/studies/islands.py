@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 from orchestrator.engines.protocol import PowerFlow
 from orchestrator.engines.readings import Readings
@@ -12,15 +13,100 @@ from orchestrator.model.elements import Der
 from orchestrator.model.feeder import Feeder
 from orchestrator.model.state import Dispatch, State
 from orchestrator.studies.feasibility import Rules, flow_failures, graph_failures
+from orchestrator.studies.shedding import Demand, Kept, largest_holding
 from orchestrator.topology.circuit import Circuit, energise
 from orchestrator.topology.graph import SiteGraph
 
 Solver = Callable[[Circuit], PowerFlow]
 
 ASSUMPTION = (
-    "In an island the DER with the most phases, then kVA, holds 1.0 pu and the others share the load by rating. "
-    "Capacitors are off. Load is shed by bus: lowest priority first, then smallest; critical loads last."
+    "In an island the DER with the most phases, then kVA, holds 1.0 pu. PV gives what it can and the other DERs share "
+    "the rest by rating. Capacitors are off. Load is shed by bus, lowest priority first and critical loads last."
 )
+_FORMER_SHARE = 0.1  # a former that cannot absorb power keeps this much of the load, to have room to regulate
+
+
+@dataclass(frozen=True)
+class Units:
+    """An island's DERs."""
+
+    former: Der
+    followers: tuple[Der, ...]
+
+    @cached_property
+    def capacity(self) -> tuple[float, float]:
+        """In kW and in kVA."""
+        units = (self.former, *self.followers)
+        return sum(der.available_kw for der in units), sum(der.rated_kva for der in units)
+
+    def dispatch(self, load_kva: complex, charge_kw: Mapping[str, float] | None = None) -> tuple[Dispatch, ...]:
+        """The followers' orders; the former supplies the rest. Spare PV charges storage, up to `charge_kw` each."""
+        charge_kw = charge_kw or {}
+        sun_kw = sum(der.available_kw for der in self.followers if der.technology == "pv")
+        firm_kw = self.capacity[0] - sun_kw
+        load_kw = max(load_kva.real, 0)
+        kept_kw = 0 if self.former.technology == "storage" else min(_FORMER_SHARE * load_kw, self.former.available_kw)
+        direct_kw = min(sun_kw, load_kw - kept_kw)
+        charging_kw = min(sun_kw - direct_kw, sum(charge_kw.values()))
+        orders = []
+        for der in self.followers:
+            if der.technology == "pv":
+                kw = der.available_kw * (direct_kw + charging_kw) / (sun_kw or 1)
+            else:
+                kw = der.available_kw * min((load_kw - direct_kw) / (firm_kw or 1), 1)
+                kw -= charge_kw.get(der.name, 0) * charging_kw / (sum(charge_kw.values()) or 1)
+            most_kvar = math.sqrt(max(der.rated_kva**2 - kw**2, 0))
+            kvar = load_kva.imag * der.rated_kva / self.capacity[1]
+            orders.append(Dispatch(der=der.name, kw=kw, kvar=min(max(kvar, -most_kvar), most_kvar)))
+        return tuple(orders)
+
+
+class Island:
+    """The part of a state that one former feeds."""
+
+    def __init__(self, feeder: Feeder, state: State, former: str) -> None:
+        self.feeder, self.state, self.former = feeder, state, former
+        unit = next(der for der in feeder.ders if der.name == former)
+        graph = SiteGraph(feeder, state.damaged)
+        part = graph.parts(graph.closed_links(state.open_switches))
+        self.buses = {bus for bus, site in feeder.site.items() if part.get(site) == part[feeder.site[unit.bus]]}
+        self._elsewhere = {load.key for load in feeder.loads if load.bus not in self.buses}
+        self._elsewhere |= {source.key for source in feeder.sources}
+        circuit = energise(feeder, self.alone(state))
+        self.units = Units(unit, tuple(der for der in feeder.ders if der.key in circuit.live.by_key))
+        loads = [load for load in feeder.loads if circuit.left_out.get(load.key, "dead") == "dead"]
+        # A former without all three phases cannot feed the others, so the buses that need them are shed.
+        fed = circuit.trace.source
+        unfed = {load.bus for load in loads if any((load.bus, phase) not in fed for phase in load.phases)}
+        self.load_buses = list({load.bus: None for load in loads if len(unit.phases) == 3 or load.bus not in unfed})
+
+    def alone(self, state: State) -> State:
+        """The state with everything outside this island off."""
+        return replace(state, formers=frozenset({self.former}), disconnected=state.disconnected | self._elsewhere)
+
+    def serving(self, state: State, kept: Kept, charge_kw: Mapping[str, float] | None = None) -> State:
+        """The state with this island's other loads and its capacitors off, and its DERs dispatched."""
+        shed = self.buses - kept
+        off = {load.key for load in self.feeder.loads if load.bus in shed}
+        off |= {bank.key for bank in self.feeder.capacitors if bank.bus in self.buses}
+        load_kva = sum((self.feeder.load_kva_by_bus[bus] for bus in sorted(kept)), 0j) * state.load_scale
+        orders = {order.der: order for order in (*state.dispatch, *self.units.dispatch(load_kva, charge_kw))}
+        return replace(state, disconnected=state.disconnected | off, dispatch=tuple(orders.values()))
+
+    def held(self, buses: Sequence[str], rules: Rules, solve: Solver) -> Kept:
+        """The most valuable of these buses that the island can carry."""
+
+        def holds(kept: Kept) -> bool:
+            circuit = energise(self.feeder, self.alone(self.serving(self.state, kept)))
+            if graph_failures(circuit, rules):
+                return True  # the verdict will name this, which shedding must not hide
+            flow = solve(circuit)
+            if flow.status not in ("solved", "not_converged"):
+                return True  # nor an engine's failure
+            return flow.solved and not flow_failures(Readings(circuit, flow), rules)
+
+        most_kw, most_kva = (rating / (self.state.load_scale or 1e-9) for rating in self.units.capacity)
+        return largest_holding(Demand.of(self.feeder, rules), buses, (most_kw, most_kva), holds) or frozenset()
 
 
 def with_formers(feeder: Feeder, state: State) -> State:
@@ -31,106 +117,8 @@ def with_formers(feeder: Feeder, state: State) -> State:
 
 def with_islands_held(feeder: Feeder, state: State, rules: Rules, solve: Solver) -> State:
     """The state with each island formed, dispatched, and shed until `solve` finds it within the rules."""
-    state = with_formers(feeder, state)
-    held = state
+    held = state = with_formers(feeder, state)
     for former in sorted(state.formers):
-        island = _Island(feeder, state, former, rules)
-        kept = island.largest_load_that_holds(solve)
-        held = replace(
-            held,
-            disconnected=held.disconnected | island.switched_off(kept),
-            dispatch=held.dispatch + island.dispatch(kept),
-        )
+        island = Island(feeder, state, former)
+        held = island.serving(held, island.held(island.load_buses, rules, solve))
     return held
-
-
-def shedding_order(feeder: Feeder, buses: Sequence[str], rules: Rules) -> list[str]:
-    """From the bus to keep longest to the first to shed."""
-    load_kva = feeder.load_kva_by_bus
-    return sorted(
-        buses, key=lambda bus: (bus not in rules.critical, -rules.priorities.get(bus, 1), -load_kva[bus].real)
-    )
-
-
-class _Island:
-    def __init__(self, feeder: Feeder, state: State, former: str, rules: Rules) -> None:
-        self._feeder, self._state, self._rules = feeder, state, rules
-        self._former = next(der for der in feeder.ders if der.name == former)
-        graph = SiteGraph(feeder, state.damaged)
-        part = graph.parts(graph.closed_links(state.open_switches))
-        here = part[feeder.site[self._former.bus]]
-        self._buses = {bus for bus, site in feeder.site.items() if part.get(site) == here}
-        self._elsewhere = {load.key for load in feeder.loads if load.bus not in self._buses}
-        self._elsewhere |= {source.key for source in feeder.sources}
-        circuit = energise(feeder, self._alone(state))
-        self._followers = circuit.live.ders
-        loads = [load for load in feeder.loads if circuit.left_out.get(load.key, "dead") == "dead"]
-        # A former without all three phases cannot feed the others, so the buses that need them are shed.
-        unfed = {
-            load.bus for load in loads if any((load.bus, phase) not in circuit.trace.source for phase in load.phases)
-        }
-        self._load_kva = {
-            load.bus: feeder.load_kva_by_bus[load.bus] * state.load_scale
-            for load in loads
-            if len(self._former.phases) == 3 or load.bus not in unfed
-        }
-        self._units: tuple[Der, ...] = (self._former, *self._followers)
-
-    def largest_load_that_holds(self, solve: Solver) -> list[str]:
-        def holds(count: int) -> bool:
-            kept = fitting[:count]
-            state = replace(
-                self._state,
-                disconnected=self._state.disconnected | self.switched_off(kept),
-                dispatch=self.dispatch(kept),
-            )
-            circuit = energise(self._feeder, self._alone(state))
-            if graph_failures(circuit, self._rules):
-                return True  # shedding is no cure for this; the verdict will name it
-            flow = solve(circuit)
-            if flow.status not in ("solved", "not_converged"):
-                return True  # nor for an engine's failure
-            return flow.solved and not flow_failures(Readings(circuit, flow), self._rules)
-
-        fitting = self._fitting_ratings()
-        # Ratings miss only losses and voltages, so the answer is near the top: step down by doubling, then bisect.
-        failing, step = len(fitting) + 1, 1
-        while (holding := max(failing - step, 0)) and not holds(holding):
-            failing, step = holding, step * 2
-        while failing - holding > 1:
-            middle = (holding + failing) // 2
-            holding, failing = (middle, failing) if holds(middle) else (holding, middle)
-        return fitting[:holding]
-
-    def switched_off(self, kept: Sequence[str]) -> frozenset[str]:
-        shed = self._buses - set(kept)
-        loads = {load.key for load in self._feeder.loads if load.bus in shed}
-        return frozenset(loads | {bank.key for bank in self._feeder.capacitors if bank.bus in self._buses})
-
-    def dispatch(self, kept: Sequence[str]) -> tuple[Dispatch, ...]:
-        load_kva = sum((self._load_kva[bus] for bus in kept), 0j)
-        kw_share = max(load_kva.real, 0) / (sum(der.available_kw for der in self._units) or 1)
-        kvar_share = load_kva.imag / sum(der.rated_kva for der in self._units)
-        orders = []
-        for der in self._followers:
-            kw = kw_share * der.available_kw
-            most_kvar = math.sqrt(max(der.rated_kva**2 - kw**2, 0))
-            orders.append(
-                Dispatch(der=der.name, kw=kw, kvar=min(max(kvar_share * der.rated_kva, -most_kvar), most_kvar))
-            )
-        return tuple(orders)
-
-    def _fitting_ratings(self) -> list[str]:
-        """In shedding order, each bus that still fits the DERs' ratings."""
-        most_kw = sum(der.available_kw for der in self._units)
-        most_kva = sum(der.rated_kva for der in self._units)
-        fitting, total_kva = [], 0j
-        for bus in shedding_order(self._feeder, list(self._load_kva), self._rules):
-            with_bus_kva = total_kva + self._load_kva[bus]
-            if with_bus_kva.real <= most_kw and abs(with_bus_kva) <= most_kva:
-                fitting.append(bus)
-                total_kva = with_bus_kva
-        return fitting
-
-    def _alone(self, state: State) -> State:
-        return replace(state, formers=frozenset({self._former.name}), disconnected=state.disconnected | self._elsewhere)

@@ -3,84 +3,94 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
 import pandas as pd
 
-from orchestrator.formats.tables.sheet import read_table
+from orchestrator.formats.tables.sheet import column_name, read_table
 from orchestrator.formats.text import recording_inputs
 from orchestrator.model.errors import Fault, Faults, InputError, count_of, did_you_mean, listing
 from orchestrator.runs.result import Result
-from orchestrator.scoring.indices import INDICES, Index, composite, scaled
-from orchestrator.studies.scenario.loading import PathLike, load_scenario
+from orchestrator.scoring.indices import INDICES, PERTURBATION_SEED, Index, composite, scaled
+from orchestrator.studies.scenario.loading import PathLike, as_scenario
 from orchestrator.studies.scenario.scenario import Scenario
+from orchestrator.studies.scenario.sections import Scoring
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class ScoreResult(Result):
     _command = "score"
 
-    index: str
-    composite: float  # over all rows
+    composite: float  # the index over all rows; missing for unscaled scores
     consistency_ratio: float
+    winner_holds_pct: float  # how often the best row stays best when the weights are perturbed
     scores: pd.DataFrame  # the input's columns, and `score`
 
 
 def score(
-    table: pd.DataFrame | PathLike, *, index: str = "tri", scenario: Scenario | PathLike | None = None
+    table: pd.DataFrame | PathLike,
+    *,
+    index: str = "tri",
+    scenario: Scenario | PathLike | None = None,
+    interaction: float | None = None,
+    convention: str | None = None,
 ) -> ScoreResult:
     """Score each row, with the published weights or a scenario's. A row that lacks a metric has no score."""
-    indices = (
-        INDICES
-        if scenario is None
-        else (scenario if isinstance(scenario, Scenario) else load_scenario(scenario))._indices
-    )
-    if index.lower() not in indices:
-        raise InputError(f'there is no index "{index}", only {listing(indices)}{did_you_mean(index, indices)}')
-    chosen = indices[index.lower()]
+    given_scenario = None if scenario is None else as_scenario(scenario)
+    chosen = _chosen(given_scenario._indices if given_scenario else INDICES, index, interaction, convention)
+    path = None if isinstance(table, pd.DataFrame) else Path(table)
     with recording_inputs() as hashes:
         given, metrics = (
             _from_frame(table, chosen) if isinstance(table, pd.DataFrame) else _from_file(Path(table), chosen)
         )
     scores, complete = chosen.scores(metrics), metrics.dropna()
     if complete.empty:
-        raise InputError(Fault("no row has every metric", None if isinstance(table, pd.DataFrame) else str(table)))
+        raise InputError(Fault("no row has every metric", path and str(path)))
     warnings = chosen.warnings()
     if missing := len(metrics) - len(complete):
         warnings.append(f"no score for {count_of(missing, 'row')} with a missing metric")
-    if constant := [name for name in chosen.metrics if name not in scaled(complete, complete, chosen.costs)]:
+    varying = chosen.metrics if chosen.raw else scaled(complete, complete, chosen.costs)
+    if constant := [name for name in chosen.metrics if name not in varying]:
         warnings.append(f"the same in every row, and so left out: {listing(constant, 8)}")
-    if "score" in given:
-        given = given.rename(columns={"score": "score_given"})
-    figures = {
-        "index": chosen.name,
-        "composite": composite(scores),
-        "consistency_ratio": chosen.weights.consistency_ratio,
-    }
+    spread = (given_scenario._spec.scoring if given_scenario else Scoring()).perturbation
+    holds_pct = 100 * float(chosen.win_shares(metrics, None, spread).iloc[scores.argmax()])
+    overall = None if chosen.raw else composite(scores)
     return ScoreResult(
-        name="table" if isinstance(table, pd.DataFrame) else Path(table).stem,
-        inputs={path.name: digest for path, digest in hashes.items()},
+        name=path.stem if path else "table",
+        inputs={each.name: digest for each, digest in hashes.items()},
+        seed=PERTURBATION_SEED,
         warnings=tuple(warnings),
-        index=chosen.name,
-        composite=composite(scores),
+        composite=math.nan if overall is None else overall,
         consistency_ratio=chosen.weights.consistency_ratio,
-        scores=given.assign(score=scores),
-        _details=figures | {"weights": dict(chosen.weights.by_metric)},
+        winner_holds_pct=holds_pct,
+        scores=given.rename(columns={"score": "score_given"}).assign(score=scores),
+        _details={"index": chosen.name, "composite": overall, "winner_holds_pct": holds_pct, **chosen.description()},
     )
 
 
+def _chosen(indices: Mapping[str, Index], name: str, interaction: float | None, convention: str | None) -> Index:
+    if name.lower() not in indices:
+        raise InputError(f'there is no index "{name}", only {listing(indices)}{did_you_mean(name, indices)}')
+    if interaction is not None and not -1 < interaction <= 1000:
+        raise InputError(f"the interaction λ must be above -1 and at most 1000, not {interaction:g}")
+    if convention not in (None, "standard", "published"):
+        raise InputError(f'the convention is standard or published, not "{convention}"')
+    return indices[name.lower()].varied(interaction, convention)
+
+
 def _from_frame(table: pd.DataFrame, index: Index) -> tuple[pd.DataFrame, pd.DataFrame]:
-    if missing := [metric for metric in index.metrics if metric not in table]:
+    named = table.rename(columns=column_name)
+    if missing := [metric for metric in index.metrics if metric not in named]:
         raise InputError(f"the table has no column {listing(missing, 8)}")
-    table = table.reset_index(drop=table.index.name is None)
     try:
-        metrics = table[index.metrics].astype(float)
+        metrics = named[index.metrics].astype(float).reset_index(drop=True)
     except (TypeError, ValueError) as error:
         raise InputError(f"a metric is not a number: {error}") from None
     if metrics.abs().eq(math.inf).any(axis=None):
         raise InputError("a metric is infinite")
-    return table, metrics
+    return table.reset_index(drop=table.index.name is None), metrics
 
 
 def _from_file(path: Path, index: Index) -> tuple[pd.DataFrame, pd.DataFrame]:

@@ -29,8 +29,7 @@ class Verdict:
     v_max_pu: float = math.nan
     loading_max_pct: float = math.nan
     losses_kw: float = math.nan
-    served_kw: float = 0.0  # rated, at the state's load scale, like the three below
-    shed_kw: float = 0.0
+    served_kw: float = 0.0  # rated, at the state's load scale, like the two below
     kw_lost: float = 0.0  # shed, damaged or dead
     critical_kw_lost: float = 0.0
     warnings: tuple[str, ...] = ()
@@ -97,7 +96,6 @@ def verdict_of(circuit: Circuit, flows: Sequence[PowerFlow], rules: Rules, *, ke
         loading_max_pct=max(loadings_pct, default=math.nan),
         losses_kw=reference.losses_kw if reference else math.nan,
         served_kw=sum(served_kva.values(), 0j).real,
-        shed_kw=scale * sum(load.kw for load in feeder.loads if circuit.left_out.get(load.key) == "disconnected"),
         kw_lost=round(sum(lost_kw.values(), 0.0), 6),
         critical_kw_lost=round(sum((lost_kw.get(bus, 0.0) for bus in rules.critical), 0.0), 6),
         warnings=tuple(f"{flow.engine} did not check every state: {flow.message}" for flow in unsupported),

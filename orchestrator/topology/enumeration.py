@@ -32,6 +32,7 @@ class SupplyPath:
     load: str  # its bus
     source: Source | Der
     links: tuple[Link, ...]
+    start: str  # the load's site
 
 
 PossibleNetwork = tuple[SupplyPath, ...]
@@ -69,7 +70,7 @@ def supply_paths(graph: SiteGraph, critical: Sequence[str], rules: PathRules) ->
                     "bar some buses with paths.no_transit"
                 )
             for links in itertools.product(*(between[frozenset(pair)] for pair in itertools.pairwise(sites))):
-                yield SupplyPath(load, source, links)
+                yield SupplyPath(load, source, links, ends[0])
 
     return {load: [path for source in sources for path in paths(load, source)] for load in critical}
 

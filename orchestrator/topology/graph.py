@@ -33,7 +33,7 @@ class SiteGraph:
         self.feeder = feeder
         lost = damaged_keys(feeder, damaged)
         self.sites = tuple(dict.fromkeys(feeder.site[bus.name] for bus in feeder.buses if bus.key not in lost))
-        self.links = _links(feeder, [branch for branch in feeder.branches if branch.key not in lost])
+        self.links = _links(feeder, _surviving_branches(feeder, lost))
         self.grid_sources: tuple[Source, ...] = tuple(source for source in feeder.sources if source.key not in lost)
         self.ders: tuple[Der, ...] = tuple(der for der in feeder.ders if der.key not in lost)
         self.sources: tuple[Source | Der, ...] = (*self.grid_sources, *self.ders)
@@ -91,6 +91,17 @@ def by_forming_rank(ders: Iterable[Der]) -> list[Der]:
     """The DERs that can form an island, best first: most phases, then most kVA, then first listed."""
     able = [der for der in ders if der.grid_forming and der.phases[0] not in SPLIT]
     return sorted(able, key=lambda der: (-len(der.phases), -der.rated_kva))
+
+
+def _surviving_branches(feeder: Feeder, lost: frozenset[str]) -> list[Branch]:
+    """Damage inside a site, to a regulator say, cuts off the links that leave from behind it."""
+    branches = [branch for branch in feeder.branches if branch.key not in lost]
+    if not lost:
+        return branches
+    site = feeder.site
+    inner = [branch for branch in branches if len({site[bus] for bus in branch.buses}) == 1]
+    attached = {bus for branch in inner for bus in branch.buses}
+    return [branch for branch in branches if all(site[bus] == bus or bus in attached for bus in branch.buses)]
 
 
 def _links(feeder: Feeder, branches: Sequence[Branch]) -> tuple[Link, ...]:

@@ -9,7 +9,7 @@ from orchestrator.runs.result import Stored
 
 def summarise(result: Stored) -> Summary:
     cases, networks, outages = (result.tables[name] for name in ("cases", "networks", "contingency_networks"))
-    base = result.details["base_case"]
+    base, rank_by = result.details["base_case"], result.details["rank_by"]
     answer = [f"{networks['feasible'].sum()} of {count_of(len(networks), 'network')} passed."]
     if networks["feasible"].any():
         best = cases[cases["feasible_networks"] > 0].sort_values("fnri", ascending=False, kind="stable").iloc[0]
@@ -27,6 +27,8 @@ def summarise(result: Stored) -> Summary:
             f"at {pick['v_min_pu']:.3f} to {pick['v_max_pu']:.3f} pu. "
             f"From the normal state: {switching(pick['to_open'], pick['to_close'])}."
         )
+        if shown(pick["wins_pct"]):
+            answer.append(f"It stays best in {pick['wins_pct']:.0f}% of trials with the weights perturbed.")
         on_paper = networks.nlargest(1, "fnri_score_topological").iloc[0]
         if not on_paper["feasible"]:
             answer.append(
@@ -52,6 +54,14 @@ def summarise(result: Stored) -> Summary:
             f"TRI and FNRI count what passed; topo counts every network. Gain is the ratio to {base}.",
         )
     ]
+    ties = {
+        "Case": "case",
+        "Build": "ties",
+        "Best using all": "network_using_all",
+        "Score": "score:.4f",
+        "Best with any": "best_network",
+    }
+    listings.append(listed("Combinations of candidate ties", result.tables["tie_choices"], ties))
     failed = networks[~networks["feasible"]]
     if len(failed):
         rows = [
@@ -90,7 +100,7 @@ def summarise(result: Stored) -> Summary:
         columns = {
             "Rank": "rank",
             "Network": "network",
-            "FNRI score": "fnri_score:.4f",
+            f"{rank_by.upper() if rank_by == 'fnri' else rank_by.title()} score": f"{rank_by}_score:.4f",
             "Served kW": "served_kw:,.0f",
             "Open": "to_open",
             "Close": "to_close",

@@ -10,8 +10,10 @@ import pandas as pd
 
 from orchestrator.formats.names import Names
 from orchestrator.runs.result import Result
+from orchestrator.scoring.indices import PERTURBATION_SEED
 from orchestrator.studies.networks.candidates import Enumerator, Group
 from orchestrator.studies.networks.checking import Checked, check
+from orchestrator.studies.networks.choquet import TIE_COLUMNS, tie_rows
 from orchestrator.studies.networks.tables import Tables, cases_table, possible_networks_table
 from orchestrator.studies.scenario.loading import PathLike, load_scenario
 from orchestrator.studies.scenario.scenario import Scenario
@@ -27,6 +29,8 @@ class StudyResult(Result):
     networks: pd.DataFrame = field(repr=False)
     possible_networks: pd.DataFrame = field(repr=False)
     contingency_networks: pd.DataFrame = field(repr=False)
+    choquet: pd.DataFrame = field(repr=False)
+    tie_choices: pd.DataFrame = field(repr=False)
     agreement: pd.DataFrame = field(repr=False)
 
 
@@ -51,15 +55,20 @@ def study(
 
     tables, folders = Tables(scenario, every_case), _ModelFolders()
     by_case: dict[str, pd.DataFrame] = {}
+    choquet: list[pd.DataFrame] = []
+    ties: list[tuple[object, ...]] = []
     rankings = [_ranking(tables.networks(groups[0], []).iloc[:0].assign(models=""), "")]
     for group, checked in solved:
         # An outage changes every metric's range, so each has a scale of its own.
-        table = (Tables(scenario, [group]) if group.outage else tables).networks(group, checked)
+        scored = Tables(scenario, [group]) if group.outage else tables
+        table = scored.networks(group, checked)
+        choquet += scored.choquet.rankings(group, checked)
         table["models"] = [folders.add(group, each) for each in checked]
         if group.outage:
             rankings.append(_ranking(table, group.outage.name))
         else:
             by_case[group.case] = table
+            ties += tie_rows(scenario, group, table)
     descriptions = {name: changes.description for name, changes in scenario._spec.cases.items()}
     rows = [
         tables.case_row(group, by_case.get(group.case)) | {"description": descriptions.get(group.case, "")}
@@ -82,14 +91,15 @@ def study(
         networks=_joined(list(by_case.values())),
         possible_networks=possible_networks_table(solved),
         contingency_networks=_joined(rankings),
+        choquet=_joined(choquet),
+        tie_choices=pd.DataFrame(ties, columns=TIE_COLUMNS),
+        seed=PERTURBATION_SEED,
         agreement=agreement_table(labelled, ("case", "contingency", "network")),
         _files=folders.files,
         **session.record(
             base_case=scenario.cases[0],
-            indices={
-                name: {"weights": dict(index.weights.by_metric), "consistency_ratio": index.weights.consistency_ratio}
-                for name, index in scenario._indices.items()
-            },
+            rank_by=scenario._spec.scoring.rank_by,
+            indices={name: index.description() for name, index in scenario._indices.items()},
             contingencies={
                 group.outage.name: {
                     "description": group.outage.description,

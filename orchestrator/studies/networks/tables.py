@@ -12,6 +12,7 @@ from orchestrator.scoring.indices import INDICES, composite
 from orchestrator.scoring.supply_metrics import PATH_METRICS, path_metrics
 from orchestrator.studies.networks.candidates import Group
 from orchestrator.studies.networks.checking import Checked
+from orchestrator.studies.networks.choquet import ChoquetTables
 from orchestrator.studies.scenario.scenario import Scenario
 from orchestrator.studies.tables import VERDICT_COLUMNS, switch_list, verdict_cells
 
@@ -25,7 +26,6 @@ _NETWORK_COLUMNS = [
     *VERDICT_COLUMNS,
     "grid_forming",
     "served_kw",
-    "shed_kw",
     "kw_lost",
     "critical_kw_lost",
     "switch_operations",
@@ -38,7 +38,8 @@ _POSSIBLE_COLUMNS = ["case", "contingency", "network", "critical_loads", "source
 class Tables:
     """Scores are scaled over every enumerated network of `scale`, so they do not depend on which were solved."""
 
-    def __init__(self, scenario: Scenario, scale: Iterable[Group]) -> None:
+    def __init__(self, scenario: Scenario, scale: Sequence[Group]) -> None:
+        self.choquet, self._scoring = ChoquetTables(scenario, scale), scenario._spec.scoring
         self._indices = scenario._indices
         self._availability = scenario._availability
         self._scale = pd.concat([self._topological(group) for group in scale])
@@ -59,11 +60,19 @@ class Tables:
         for metric in PATH_METRICS:
             table[f"{metric}_topological"] = everything[metric]
         table["fnri_score_topological"] = self._indices["fnri"].scores(everything, self._scale)
+        choquet = (self.choquet.metrics(checked), self.choquet.metrics())
+        table["choquet_score"] = self.choquet.index.scores(*choquet)
+        metrics, scale = choquet if self._scoring.rank_by == "choquet" else (counted, self._scale)
+        lost_kw = table["critical_kw_lost"].where(table["feasible"])
+        wins = self._indices[self._scoring.rank_by].win_shares(
+            metrics.loc[lost_kw.index[lost_kw == lost_kw.min()]], scale, self._scoring.perturbation
+        )
+        table["wins_pct"] = 100 * wins
         order = (
             table[table["feasible"]]
             .round(9)
             .sort_values(
-                ["critical_kw_lost", "fnri_score", "switch_operations", "losses_kw"],
+                ["critical_kw_lost", f"{self._scoring.rank_by}_score", "switch_operations", "losses_kw"],
                 ascending=[True, False, True, True],
                 kind="stable",
             )
@@ -80,8 +89,8 @@ class Tables:
             "possible_networks": sum(len(candidate.possible) for candidate in group.candidates),
             "networks": len(group.candidates),
         }
-        for name, index in self._indices.items():
-            row[f"{name}_topological"] = composite(index.scores(everything, self._scale))
+        for name in ("tri", "fnri"):
+            row[f"{name}_topological"] = composite(self._indices[name].scores(everything, self._scale))
         if networks is not None:
             feasible = networks[networks["feasible"]]
             row |= {name: composite(feasible[f"{name}_score"]) for name in ("tri", "fnri")}
@@ -134,7 +143,6 @@ def _cells(group: Group, checked: Checked) -> dict[str, Any]:
         "feasible_possible_networks": len(checked.passed),
         "grid_forming": name_list(sorted(verdict.state.formers)),
         "served_kw": verdict.served_kw,
-        "shed_kw": verdict.shed_kw,
         "kw_lost": verdict.kw_lost,
         "critical_kw_lost": verdict.critical_kw_lost,
         "switch_operations": len(present ^ wanted),

@@ -7,8 +7,8 @@ from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
+from orchestrator.engines.importing import read_model
 from orchestrator.formats.bundled import bundled_scenarios
-from orchestrator.formats.readers import read_model
 from orchestrator.formats.text import recording_inputs
 from orchestrator.model.errors import Fault, InputError, did_you_mean, listing
 from orchestrator.model.feeder import Feeder
@@ -21,7 +21,7 @@ from orchestrator.studies.scenario.document import Document
 from orchestrator.studies.scenario.profiles import Profiles, read_profiles
 from orchestrator.studies.scenario.scenario import Outage, Scenario
 from orchestrator.studies.scenario.schema import FORMAT, ScenarioFile
-from orchestrator.studies.scenario.sections import Changes, IndexSpec
+from orchestrator.studies.scenario.sections import Changes, IndexSpec, Scoring
 from orchestrator.topology.enumeration import PathRules
 from orchestrator.topology.switching_rules import SwitchingRules
 
@@ -165,7 +165,7 @@ def _resolved(document: Document, spec: ScenarioFile, model: Feeder, name: str) 
             label: frozenset(switches(references, "network_names", label))
             for label, references in spec.network_names.items()
         },
-        _indices={index: _index(document, index, getattr(spec.scoring, index)) for index in ("tri", "fnri")},
+        _indices={index: _index(document, index, spec.scoring) for index in INDICES},
         _availability=Availability(
             **spec.scoring.availability.model_dump(exclude={"microgrids"}),
             microgrid={
@@ -208,8 +208,9 @@ def _outages(document: Document, scenario: Scenario) -> tuple[Outage, ...]:
     return tuple(outages)
 
 
-def _index(document: Document, name: str, spec: IndexSpec) -> Index:
-    index = INDICES[name]
+def _index(document: Document, name: str, scoring: Scoring) -> Index:
+    spec: IndexSpec = getattr(scoring, name)
+    index = INDICES[name].varied(spec.interaction, scoring.convention)
     faults_before = len(document.faults)
     for key in ("pairwise", "weights", "directions"):
         for metric in getattr(spec, key) or ():
