@@ -61,6 +61,7 @@ def read_text(path: Path) -> str:
         line = content.count(b"\n", 0, error.start) + 1
         raise InputError(Fault("the text is in an unknown encoding; save it as UTF-8", str(path), line)) from None
     text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "").rstrip("\x1a\0")
+    text = text.replace("\0\n", "\n")  # some exporters end a line as C ends a string
     if "\0" in text:
         raise InputError(Fault("this is not a text file", str(path), text.count("\n", 0, text.index("\0")) + 1))
     return text

@@ -6,6 +6,7 @@ line to line for a three-phase element, and otherwise the voltage across each of
 
 from __future__ import annotations
 
+import cmath
 import math
 import re
 from dataclasses import dataclass, replace
@@ -22,6 +23,7 @@ LoadModel = Literal["power", "impedance", "current", "zip", "exponential", "quad
 ABC: Phases = ("a", "b", "c")
 SPLIT: Phases = ("s1", "s2")
 SQRT3 = math.sqrt(3)
+PHASE_ANGLE_DEG = {"a": 0.0, "b": -120.0, "c": -240.0, "s1": 0.0, "s2": 180.0}
 
 # Neither simulator takes a zero impedance. This drops 4e-7 pu at 1 kA and 2.4 kV.
 NEGLIGIBLE_OHM = 1e-6
@@ -305,7 +307,7 @@ class Der(Shunt):
 
 @dataclass(frozen=True, kw_only=True)
 class Source(Element):
-    """A balanced, grounded voltage behind an impedance. `angle_deg` is that of phase a."""
+    """A grounded voltage behind an impedance. `angle_deg` is that of phase a, or of s1."""
 
     kind = "source"
     bus: str
@@ -315,6 +317,16 @@ class Source(Element):
     z1_ohm: complex = NEGLIGIBLE_OHM * 1j
     z0_ohm: complex = NEGLIGIBLE_OHM * 1j
     former: Der | None = None  # set when the source is an island's grid-forming DER
+    # Empty if balanced. Else what each phase's balanced voltage is multiplied by; `z0_ohm` then equals `z1_ohm`.
+    unbalance: tuple[complex, ...] = ()
+
+    @property
+    def voltages_pu(self) -> dict[str, complex]:
+        """Each phase's voltage behind the impedance."""
+        return {
+            phase: factor * cmath.rect(self.v_pu, math.radians(self.angle_deg + PHASE_ANGLE_DEG[phase]))
+            for phase, factor in zip(self.phases, self.unbalance or (1,) * len(self.phases), strict=True)
+        }
 
 
 Branch = Line | Transformer | Regulator

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 from orchestrator.model.elements import ABC, Branch, Node, Transformer, Winding
+from orchestrator.model.elements import PHASE_ANGLE_DEG as PHASE_ANGLE_DEG
 from orchestrator.topology.energisation import Trace
-
-PHASE_ANGLE_DEG = {phase: -120.0 * index for index, phase in enumerate(ABC)}
 
 
 def nominal_angles_deg(traced: Trace) -> dict[Node, float]:
@@ -21,7 +20,7 @@ def nominal_angles_deg(traced: Trace) -> dict[Node, float]:
 
 def _shift_deg(branch: Branch, before: Node, after: Node) -> float:
     if not isinstance(branch, Transformer):
-        return PHASE_ANGLE_DEG.get(after[1], 0) - PHASE_ANGLE_DEG.get(before[1], 0)
+        return PHASE_ANGLE_DEG[after[1]] - PHASE_ANGLE_DEG[before[1]]
     return _core_to_node_deg(branch, after) - _core_to_node_deg(branch, before)
 
 

@@ -28,7 +28,7 @@ from orchestrator.model.elements import (
 )
 from orchestrator.model.feeder import Feeder, buses_of
 from orchestrator.model.state import State
-from orchestrator.topology.energisation import Trace, is_grounded_wye, trace
+from orchestrator.topology.energisation import Trace, back_fed, is_grounded_wye, trace
 
 S = TypeVar("S", Load, Capacitor, Der)
 
@@ -90,11 +90,7 @@ def energise(feeder: Feeder, state: State) -> Circuit:
         surviving(branch, remains)
         live_branches += remains
 
-    back_fed = {
-        branch.name
-        for (bus, _), (branch, _) in traced.feed.items()
-        if isinstance(branch, Regulator) and bus == branch.from_bus
-    }
+    locked = back_fed(traced)
     measurable = {branch.key for branch in live_branches if not isinstance(branch, Line) or branch.closed}
     live = replace(
         feeder,
@@ -103,7 +99,7 @@ def energise(feeder: Feeder, state: State) -> Circuit:
         lines=tuple(branch for branch in live_branches if isinstance(branch, Line)),
         transformers=tuple(branch for branch in live_branches if isinstance(branch, Transformer)),
         regulators=tuple(
-            replace(branch, tap=0, control=None) if branch.name in back_fed else branch
+            replace(branch, tap=0, control=None) if branch.name in locked else branch
             for branch in live_branches
             if isinstance(branch, Regulator)
         ),
@@ -111,7 +107,7 @@ def energise(feeder: Feeder, state: State) -> Circuit:
         loads=live_shunts(_scaled_loads(feeder, state)),
         ders=live_shunts(_following_ders(feeder, state)),
     )
-    return Circuit(feeder, state, live, traced, left_out, tuple(sorted(back_fed)))
+    return Circuit(feeder, state, live, traced, left_out, tuple(sorted(locked)))
 
 
 def ungrounded_buses(live: Feeder, traced: Trace) -> dict[str, str]:

@@ -83,6 +83,15 @@ def trace(branches: Sequence[Branch], sources: Sequence[Source]) -> Trace:
     return found
 
 
+def back_fed(traced: Trace) -> set[str]:
+    """The names of the regulators that are fed from their output."""
+    return {
+        branch.name
+        for (bus, _), (branch, _) in traced.feed.items()
+        if isinstance(branch, Regulator) and bus == branch.from_bus
+    }
+
+
 def _same_bank(feed: Mapping[Node, tuple[Branch, Node]], coupling: Coupling, near: Node, far: Node) -> bool:
     """Units of a delta bank share their corners, and a jumper carries the common phase: neither is a loop."""
     if far not in feed or feed[far][1][0] != near[0]:

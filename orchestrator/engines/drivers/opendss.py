@@ -9,14 +9,14 @@ from typing import Any
 # opendssdirect.py imports pandas if it can, for helpers that go unused here; that would double a worker's start.
 sys.modules.setdefault("pandas", None)  # type: ignore[arg-type]
 
-from opendssdirect import dss  # noqa: E402
+from opendssdirect import dss as dss  # noqa: E402
 
 dss.Basic.AllowChangeDir(False)
 dss.Basic.AllowEditor(False)
 dss.Basic.AllowDOScmd(False)
 dss.Basic.AllowForms(False)
 
-_CONTROLS_DID_NOT_SETTLE = 485
+CONTROLS_DID_NOT_SETTLE = 485
 
 
 def version() -> str:
@@ -28,7 +28,7 @@ def solve(script: str, elements: list[str], regulators: list[str], capacitors: l
     try:
         dss.Text.Commands(script)
     except Exception as error:
-        if error.args[:1] == (_CONTROLS_DID_NOT_SETTLE,):
+        if error.args[:1] == (CONTROLS_DID_NOT_SETTLE,):
             return None
         raise
     if not dss.Solution.Converged():

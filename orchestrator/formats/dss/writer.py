@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import cmath
+import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,7 +11,6 @@ from dataclasses import dataclass
 from orchestrator.formats.names import Names
 from orchestrator.formats.templating import number, render
 from orchestrator.model.elements import (
-    ABC,
     NEGLIGIBLE_OHM,
     SQRT3,
     Branch,
@@ -50,12 +51,13 @@ _FIRST_STAR_POINT = 4
 
 @dataclass(frozen=True)
 class SourcePart:
-    """A `Vsource`. OpenDSS spaces two phases 180 degrees apart, so a source without all three is one part a phase."""
+    """A `Vsource`. OpenDSS spaces two phases 180 degrees apart, so only a balanced three-phase source is one part."""
 
     name: str
     terminal: str
     phase_count: int
     kv: float
+    v_pu: float
     angle_deg: float
 
 
@@ -136,7 +138,12 @@ class DssModel:
 
     def source_parts(self, source: Source) -> list[SourcePart]:
         kv_ln = self.feeder.bus[source.bus].kv_ln
-        groups = [source.phases] if len(source.phases) == 3 else [(phase,) for phase in source.phases]
+        groups = (
+            [source.phases]
+            if len(source.phases) == 3 and not source.unbalance
+            else [(phase,) for phase in source.phases]
+        )
+        voltages_pu = source.voltages_pu
         return [
             SourcePart(
                 name="source"
@@ -145,7 +152,8 @@ class DssModel:
                 terminal=self.terminal(source.bus, phases),
                 phase_count=len(phases),
                 kv=kv_ln * SQRT3 if len(phases) == 3 else kv_ln,
-                angle_deg=source.angle_deg - 120 * ABC.index(phases[0]),
+                v_pu=abs(voltages_pu[phases[0]]),
+                angle_deg=round(math.degrees(cmath.phase(voltages_pu[phases[0]])), 10),
             )
             for index, phases in enumerate(groups)
         ]

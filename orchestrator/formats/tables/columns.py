@@ -9,6 +9,7 @@ _PER_LENGTH = " ".join(f"{quantity}_per_{unit}" for unit in KM_PER_UNIT for quan
 _WINDINGS = " ".join(
     f"{column}_{number}" for number in (1, 2, 3) for column in ("bus", "phases", "connection", "kv", "r_pct", "tap_pu")
 )
+_UNBALANCE = " ".join(f"{quantity}_{phase}" for phase in "abc" for quantity in ("v_pu", "angle_deg"))
 COEFFICIENTS = {
     "zip": ("kw_z", "kw_i", "kw_p", "kvar_z", "kvar_i", "kvar_p"),
     "exponential": ("kw_exponent", "kvar_exponent"),
@@ -16,9 +17,9 @@ COEFFICIENTS = {
 
 _COLUMNS = {
     "buses": ("bus kv_ll", "phases x y"),
-    "sources": ("bus", "name phases kv_ll v_pu angle_deg r1_ohm x1_ohm r0_ohm x0_ohm frequency_hz"),
+    "sources": ("bus", f"name phases kv_ll v_pu angle_deg r1_ohm x1_ohm r0_ohm x0_ohm frequency_hz {_UNBALANCE}"),
     "codes": ("code entry", f"{_PER_LENGTH} rating_a underground"),
-    "lines": ("from_bus to_bus", f"name phases code {' '.join(LENGTHS)} r_ohm x_ohm rating_a switch"),
+    "lines": ("from_bus to_bus", f"name phases code {' '.join(LENGTHS)} r_ohm x_ohm rating_a switch normally_open"),
     "transformers": (
         "bus_1 bus_2 kv_1 kv_2 kva x_pct",
         f"name {_WINDINGS} x13_pct x23_pct no_load_loss_pct magnetizing_pct leads",
@@ -39,5 +40,7 @@ _COLUMNS = {
     ),
     "ders": ("bus rated_kw", "name phases connection kv rated_kva kw kvar grid_forming technology energy_kwh"),
 }
+_COLUMNS["ties"] = _COLUMNS["lines"]
+ALIASES = {"from": "from_bus", "to": "to_bus"}
 REQUIRED = {table: required.split() for table, (required, _) in _COLUMNS.items()}
 OPTIONAL = {table: optional.split() for table, (_, optional) in _COLUMNS.items()}

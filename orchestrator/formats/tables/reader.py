@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import cmath
+import math
 import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar, get_args
 
-from orchestrator.formats.tables.columns import COEFFICIENTS, LENGTHS, OPTIONAL, REQUIRED
+from orchestrator.formats.tables.columns import ALIASES, COEFFICIENTS, LENGTHS, OPTIONAL, REQUIRED
 from orchestrator.formats.tables.sheet import Row, read_table
 from orchestrator.model.elements import (
     ABC,
@@ -56,13 +59,14 @@ class _Reader:
         self.folder = folder
         self.faults = Faults()
         self.notes: list[str] = []
+        self.misrated: list[str] = []
         self.rows: dict[str, list[Row]] = defaultdict(list)
         self.origins: dict[str, Row] = {}
         self.buses: dict[str, Bus] = {}
         self.codes: dict[str, LineCode] = {}
         for table, path in self._files().items():
             with self.faults.at():
-                found = read_table(path, REQUIRED[table], OPTIONAL[table])
+                found = read_table(path, REQUIRED[table], OPTIONAL[table], aliases=ALIASES)
                 self.rows[table] = found.rows
                 self.notes += found.notes
         self.faults.raise_any()
@@ -83,14 +87,16 @@ class _Reader:
             frequency_hz=max(frequencies_hz, default=60.0),
             buses=buses,
             sources=self._each("sources", self._source),
-            lines=self._each("lines", self._line),
+            lines=self._each("lines", self._line) + self._each("ties", lambda row: self._line(row, tie=True)),
             transformers=self._each("transformers", self._transformer),
             regulators=self._each("regulators", self._regulator),
             capacitors=self._each("capacitors", self._capacitor),
             loads=self._each("loads", self._load),
             ders=self._each("ders", self._der),
-            notes=tuple(self.notes),
         )
+        if off := self.misrated:
+            self.notes.append(f"the kv of {listing(off)} is far from that of its bus; is a √3 missing?")
+        feeder = replace(feeder, notes=tuple(self.notes))
         for key, problem in problems(feeder):
             if key in self.origins:
                 self.faults.add(problem, self.origins[key].table.file, self.origins[key].line)
@@ -115,7 +121,7 @@ class _Reader:
             else:
                 self.notes.append(f"skipped {path.name}, which is none of a feeder's tables")
         if "sources" not in files:
-            message = "there is no sources.csv; it needs the source's bus and line-to-line voltage, as bus,kv_ll"
+            message = "there is no sources.csv; add one with the header bus,kv_ll and a row such as 1,12.66"
             raise InputError(Fault(message, str(self.folder)))
         return files
 
@@ -150,7 +156,7 @@ class _Reader:
                     raise row.error("sources at different voltages need a buses table")
                 phases[row.text("bus")].update(_phases(row, "phases", ABC))
         self._read_codes()
-        for row in (*self.rows["lines"], *self.rows["regulators"]):
+        for row in (*self.rows["lines"], *self.rows["ties"], *self.rows["regulators"]):
             with self.faults.at():
                 code = self.codes.get(row.text("code", ""))
                 for column in ("from_bus", "to_bus"):
@@ -180,7 +186,7 @@ class _Reader:
             raise row.error(f"kv_ll differs from that of bus {bus.name}; set the source's voltage with v_pu")
         z1_ohm = complex(row.number("r1_ohm", 0.0, least=0), row.number("x1_ohm", 0.0)) or NEGLIGIBLE_OHM * 1j
         z0_ohm = complex(row.number("r0_ohm", z1_ohm.real, least=0), row.number("x0_ohm", z1_ohm.imag))
-        return Source(
+        source = Source(
             name=row.text("name", bus.name),
             bus=bus.name,
             phases=ordered(_phases(row, "phases", bus.phases)),
@@ -189,8 +195,26 @@ class _Reader:
             z1_ohm=z1_ohm,
             z0_ohm=z0_ohm or NEGLIGIBLE_OHM * 1j,
         )
+        if not any(f"{quantity}_{phase}" in row for phase in ABC for quantity in ("v_pu", "angle_deg")):
+            return source
+        if source.z0_ohm != source.z1_ohm:
+            raise row.error("a source with a voltage for each phase takes r1_ohm and x1_ohm only")
+        factors = (
+            cmath.rect(
+                row.number(f"v_pu_{phase}", source.v_pu, above=0),
+                math.radians(row.number(f"angle_deg_{phase}", math.degrees(cmath.phase(balanced_pu)))),
+            )
+            / balanced_pu
+            for phase, balanced_pu in source.voltages_pu.items()
+        )
+        return replace(source, unbalance=tuple(factors))
 
-    def _line(self, row: Row) -> Line:
+    def _line(self, row: Row, tie: bool = False) -> Line:
+        normally_open = row.flag("normally_open", tie and "switch" not in row)
+        closed = row.choice("switch", ("open", "closed"), "open" if normally_open else "closed") == "closed"
+        if "normally_open" in row and closed == normally_open:
+            raise row.error("switch and normally_open disagree")
+        switch = tie or "switch" in row or "normally_open" in row
         start, end = self._bus(row, "from_bus"), self._bus(row, "to_bus")
         name = row.text("name", f"{start.name}-{end.name}")
         lengths_km = [row.number(column, least=0) * km for column, km in LENGTHS.items() if column in row]
@@ -209,7 +233,7 @@ class _Reader:
         phases = ordered(_phases(row, "phases", code.phases if code else _shared_phases(start, end)))
         if code and not set(phases) <= set(code.phases):
             raise row.error(f'the line has phase {listing(phases)}, but code "{code.name}" has {listing(code.phases)}')
-        if not code and ("r_ohm" in row or "x_ohm" in row or "switch" not in row):
+        if not code and ("r_ohm" in row or "x_ohm" in row or not switch):
             if "r_ohm" not in row and "x_ohm" not in row:
                 raise row.error("a line that is not a switch needs a code and a length, or r_ohm and x_ohm")
             if z_ohm := complex(row.number("r_ohm", least=0), row.number("x_ohm")):
@@ -223,8 +247,8 @@ class _Reader:
             code=code.on(phases) if code else None,
             length_km=length_km,
             rating_a=row.optional_number("rating_a", above=0) or (code.rating_a if code else None),
-            switch="switch" in row,
-            closed=row.choice("switch", ("open", "closed"), "closed") == "closed",
+            switch=switch,
+            closed=closed,
         )
 
     def _transformer(self, row: Row) -> Transformer:
@@ -290,12 +314,16 @@ class _Reader:
         bus = self._bus(row, "bus")
         phases = _phases(row, "phases", bus.phases)
         connection = row.choice("connection", _CONNECTIONS, "wye")
+        name = row.text("name", bus.name + ("" if len(phases) == 3 else "".join(phases)))
+        kv = row.number("kv", expected_kv := bus.nameplate_kv(phases, connection), above=0)
+        if abs(kv / expected_kv - 1) > _RATING_TOLERANCE:
+            self.misrated.append(name)
         return {
-            "name": row.text("name", bus.name + ("" if len(phases) == 3 else "".join(phases))),
+            "name": name,
             "bus": bus.name,
             "phases": phases,
             "connection": connection,
-            "kv": _rated_kv(row, "kv", bus, phases, connection),
+            "kv": kv,
         }
 
     def _capacitor(self, row: Row) -> Capacitor:

@@ -128,10 +128,16 @@ class Row:
 
 
 def read_table(
-    path: Path, required: Collection[str], optional: Collection[str] = (), *, keep_others: bool = False
+    path: Path,
+    required: Collection[str],
+    optional: Collection[str] = (),
+    *,
+    keep_others: bool = False,
+    aliases: Mapping[str, str] | None = None,
 ) -> Table:
     """Read a CSV or `.xlsx` file. Other columns are noted, or refused if they look like a slip for a known one."""
     known = {column.replace("_", ""): column for column in (*required, *optional)}
+    known |= {alias.replace("_", ""): column for alias, column in (aliases or {}).items() if column in known.values()}
 
     def name_of(heading: Cell) -> str:
         name = column_name(heading)
@@ -150,7 +156,7 @@ def read_table(
     table = Table(str(path), header_line, {name: str(cell) for name, cell in zip(names, header, strict=True) if name})
 
     problems = [f'the column "{name}" appears twice' for name in table.headings if names.count(name) > 1]
-    absent = [column for column in known.values() if column not in names]
+    absent = [column for column in dict.fromkeys(known.values()) if column not in names]
     others = [name for name in table.headings if name not in known.values()]
     slips = {} if keep_others else {name: difflib.get_close_matches(name, absent, 1, 0.75) for name in others}
     problems += [f'unknown column "{name}"; did you mean "{near[0]}"?' for name, near in slips.items() if near]

@@ -1,0 +1,234 @@
+"""Lets OpenDSS resolve an allow-listed script, and reports what each element came to."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from orchestrator.engines.drivers.opendss import CONTROLS_DID_NOT_SETTLE, dss
+from orchestrator.engines.drivers.opendss import version as version
+
+_PROTECTION = ("fuse", "relay", "recloser")
+_PROPERTIES = {
+    "vsource": "basekv pu angle sequence",
+    "generator": "kv kva conn model",
+    "pvsystem": "kv kva conn pmpp controlmode",
+    "storage": "kv kva conn kwrated kwhrated controlmode",
+    "indmach012": "kv conn",
+    "regcontrol": "transformer winding tapwinding vreg band ptratio remoteptratio ctprim r x bus delay ptphase "
+    "reversible vlimit ldc_z revneutral revvreg revband revr revx",
+    "capcontrol": "capacitor element terminal type ptratio ctratio onsetting offsetting delay voltoverride vmin vmax "
+    "ptphase ctphase vbus",
+    "swtcontrol": "switchedobj normal",
+    "capacitor": "kv states",
+    **dict.fromkeys(_PROTECTION, "switchedobj"),
+    **dict.fromkeys(("invcontrol", "expcontrol", "storagecontroller", "gendispatcher", "reactor", "fault"), ""),
+}
+_BY_ADMITTANCE = ("vsource", "line", "reactor", "capacitor", "fault")
+_BY_POWER = ("generator", "pvsystem", "storage", "indmach012")
+
+
+def vocabulary() -> tuple[list[str], list[str], dict[str, list[str]]]:
+    dss.Text.Commands("clear\nnew circuit.words")
+    properties = {}
+    for kind in dss.Basic.Classes():
+        with contextlib.suppress(Exception):  # a control without its element is an error, but is made all the same
+            dss.Text.Command(f"new {kind}.words")
+        properties[kind.lower()] = [name.lower() for name in dss.Element.AllPropertyNames()]
+    executive = dss.Executive
+    commands = [executive.Command(index + 1).lower() for index in range(executive.NumCommands())]
+    return commands, [executive.Option(index + 1).lower() for index in range(executive.NumOptions())], properties
+
+
+def resolve(statements: list[str]) -> dict[str, Any]:
+    """The solved circuit, or the index of the statement that the engine refused and why."""
+    dss.Text.Commands("clear\nset defaultbasefrequency=60")
+    for index, statement in enumerate(statements):
+        try:
+            if statement == "solve":
+                _solve()
+            elif statement:
+                dss.Text.Command(statement)
+        except Exception as error:
+            return {"refused": (index, str(error.args[-1]))}
+    settled = _solve()
+    converged = _polish()
+    answer: dict[str, Any] = {
+        "settled": settled,
+        "converged": converged,
+        "controls": dss.Solution.ControlMode() != -1,
+        "frequency_hz": dss.Solution.Frequency(),
+        "load_scale": dss.Solution.LoadMult(),
+        "bases_kv": list(dss.Settings.VoltageBases()),
+        "voltages": _voltages(),
+        "elements": {kind: list(_elements(kind)) for kind in (*_PROPERTIES, "line", "load", "transformer")},
+    }
+    if not converged:
+        answer["runaway"] = _runaway()
+    _read_idle_admittances(answer["elements"])
+    return answer
+
+
+def _each(kind: str) -> Iterator[str]:
+    """Makes each element of a class active in turn, the disabled ones too."""
+    dss.Circuit.SetActiveClass(kind)
+    for name in dss.ActiveClass.AllNames() if dss.ActiveClass.Count() else ():
+        dss.Circuit.SetActiveElement(f"{kind}.{name}")
+        yield name
+
+
+def _solve() -> bool:
+    """False if the controls did not settle. Protection does not trip."""
+    for kind in _PROTECTION:
+        for _ in _each(kind):
+            dss.CktElement.Enabled(False)
+    dss.Text.Command("set maxiterations=100 maxcontroliter=200")
+    try:
+        dss.Text.Command("solve")
+    except Exception as error:
+        if error.args[:1] != (CONTROLS_DID_NOT_SETTLE,):
+            raise
+        return False
+    return True
+
+
+def _polish() -> bool:
+    """Solve again at the same taps, as tightly as rounding allows."""
+    for tolerance in (1e-9, 1e-7, 1e-4):
+        dss.Solution.Convergence(tolerance)
+        with contextlib.suppress(Exception):
+            dss.Solution.SolveNoControl()
+            if dss.Solution.Converged() and np.isfinite(dss.Circuit.AllBusVolts()).all():
+                return True
+    return False
+
+
+def _complex(parts: Any) -> Any:
+    return np.array(parts, dtype=float).view(complex)
+
+
+def _voltages() -> dict[str, complex]:
+    return dict(zip(dss.Circuit.AllNodeNames(), _complex(dss.Circuit.AllBusVolts()).tolist(), strict=True))
+
+
+def _runaway() -> str | None:
+    """The bus whose voltage the iteration first drives far from its value with every load an impedance."""
+    with contextlib.suppress(Exception), np.errstate(all="ignore"):
+        dss.Solution.SolveDirect()
+        start = np.abs(_complex(dss.Circuit.AllBusVolts()))
+        dss.Text.Command("set maxiterations=1 miniterations=1")
+        for _ in range(200):
+            dss.Solution.SolveNoControl()
+            moved = np.abs(np.abs(_complex(dss.Circuit.AllBusVolts())) - start) / (start + 10)
+            if not moved.max() < 0.5:
+                break
+        if np.isfinite(moved).any():
+            return str(dss.Circuit.AllNodeNames()[np.nanargmax(moved)].partition(".")[0])
+    return None
+
+
+def _elements(kind: str) -> Iterator[dict[str, Any]]:
+    element = dss.CktElement
+    for name in _each(kind):
+        found = {"name": name, "enabled": element.Enabled()}
+        found |= {quantity: dss.Properties.Value(quantity) for quantity in _PROPERTIES.get(kind, "").split()}
+        if kind in (*_BY_ADMITTANCE, *_BY_POWER, "load", "transformer"):
+            width, buses = element.NumConductors(), element.BusNames()
+            found |= {"buses": buses, "phases": element.NumPhases(), "conductors": width}
+            found["open"] = [
+                conductor
+                for terminal in range(1, len(buses) + 1)
+                if element.IsOpen(terminal, 0)
+                for conductor in range(width)
+                if element.IsOpen(terminal, conductor + 1)
+            ]
+        if kind in _BY_ADMITTANCE:
+            found["admittance"] = _complex(element.YPrim()) if found["enabled"] and not found["open"] else None
+        if kind in ("line", "reactor"):
+            found["rating_a"] = element.NormalAmps()
+        if kind in _BY_POWER and found["enabled"]:
+            found["kva_drawn"] = complex(_complex(element.Powers()).sum())
+        if kind in _DETAILS:
+            found |= _DETAILS[kind](name)
+        yield found
+
+
+def _line(name: str) -> dict[str, Any]:
+    lines = dss.Lines
+    lines.Name(name)
+    code, geometry, units = lines.LineCode(), lines.Geometry(), int(lines.Units())
+    if code and not units:
+        dss.LineCodes.Name(code)
+        units = int(dss.LineCodes.Units())
+    return {
+        "code": f"linecode.{code}" if code else f"linegeometry.{geometry}" if geometry else "",
+        "length": lines.Length(),
+        "units": units,
+        "switch": lines.IsSwitch(),
+        "underground": dss.Properties.Value("linetype").lower().startswith("ug"),
+    }
+
+
+def _load(name: str) -> dict[str, Any]:
+    loads = dss.Loads
+    loads.Name(name)
+    model = int(loads.Model())
+    return {
+        "kv": loads.kV(),
+        "kw": loads.kW(),
+        "kvar": loads.kvar(),
+        "conn": "delta" if loads.IsDelta() else "wye",
+        "model": model,
+        "variable": int(loads.Status()) == 0,
+        "limits_pu": (loads.Vminpu(), loads.Vmaxpu()),
+        "v_low_pu": float(dss.Properties.Value("vlowpu")),
+        "terms": list(loads.ZipV()) if model == 8 else [loads.CVRwatts(), loads.CVRvars()] if model == 4 else [],
+    }
+
+
+def _transformer(name: str) -> dict[str, Any]:
+    unit = dss.Transformers
+    unit.Name(name)
+    windings = []
+    for number in range(1, unit.NumWindings() + 1):
+        unit.Wdg(number)
+        windings.append(
+            {
+                "delta": unit.IsDelta(),
+                "kv": unit.kV(),
+                "kva": unit.kVA(),
+                "r_pct": unit.R(),
+                "tap": unit.Tap(),
+                "taps": (unit.MinTap(), unit.MaxTap(), unit.NumTaps()),
+                "neutral_ohm": complex(unit.Rneut(), unit.Xneut()),
+            }
+        )
+    texts = ("xscarray", "%noloadloss", "%imag", "leadlag", "normhkva")
+    return {"windings": windings} | {quantity: dss.Properties.Value(quantity) for quantity in texts}
+
+
+_DETAILS = {"line": _line, "load": _load, "transformer": _transformer}
+
+
+def _read_idle_admittances(elements: dict[str, list[dict[str, Any]]]) -> None:
+    """An open line or a capacitor that is off has no admittance until it is put in service."""
+    idle = []
+    for kind in ("line", "reactor", "capacitor"):
+        for found in elements[kind]:
+            key, off = f"{kind}.{found['name']}", kind == "capacitor" and "1" not in found["states"]
+            if off or found["admittance"] is None:
+                idle.append((key, found))
+                dss.Circuit.SetActiveElement(key)
+                dss.CktElement.Enabled(True)
+                for terminal in range(dss.CktElement.NumTerminals()):
+                    dss.CktElement.Close(terminal + 1, 0)
+                if off:
+                    dss.Text.Command(f"edit {key} states={found['states'].replace('0', '1')}")
+    if idle:
+        dss.Solution.BuildYMatrix(2, True)
+    for key, found in idle:
+        dss.Circuit.SetActiveElement(key)
+        found["admittance"] = _complex(dss.CktElement.YPrim())

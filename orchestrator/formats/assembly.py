@@ -1,0 +1,116 @@
+"""The last step of reading a simulator's model: its elements as a feeder that obeys the rules."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+from orchestrator.formats.notes import Notes
+from orchestrator.model.elements import (
+    Bus,
+    Capacitor,
+    Der,
+    Element,
+    Line,
+    Load,
+    Node,
+    Regulator,
+    Shunt,
+    Source,
+    TapControl,
+    Transformer,
+    ordered,
+)
+from orchestrator.model.errors import Fault, InputError
+from orchestrator.model.feeder import Feeder, buses_of
+from orchestrator.model.validation import problems
+from orchestrator.topology.energisation import back_fed, trace
+
+
+@dataclass(frozen=True)
+class Original:
+    """A user's model as its own engine solves it."""
+
+    engine: str
+    voltages_v: Mapping[Node, complex] = field(default_factory=dict)
+    failure: str = ""  # why there are none
+
+
+def nodes_of(element: Element) -> list[Node]:
+    if isinstance(element, Transformer):
+        return [(winding.bus, phase) for winding in element.windings for phase in winding.phases]
+    assert isinstance(element, Line | Regulator | Shunt | Source)
+    return [(bus, phase) for bus in buses_of(element) for phase in element.phases]
+
+
+def assembled(
+    name: str,
+    frequency_hz: float,
+    elements: Sequence[Element],
+    kv_ln: Mapping[str, float],
+    coordinates: Mapping[str, tuple[float, float]],
+    notes: Notes,
+    placed: Callable[[str, str], Fault],
+    reverse_controls: Mapping[str, TapControl],
+) -> Feeder:
+    """`placed` finds the file and line for a problem with the element that has a key.
+
+    `reverse_controls` are, by name, the settings that regulators follow when they are fed from their output.
+    """
+    phases: dict[str, set[str]] = defaultdict(set)
+    kept = []
+    for element in elements:
+        levels = [kv_ln.get(bus, 0.0) for bus in buses_of(element)]
+        if not all(levels):
+            notes.add("left out, as nothing joins them to a source or a transformer", element.key)
+        elif isinstance(element, Line) and not element.closed and abs(levels[0] / levels[1] - 1) > 0.1:
+            notes.add("an open line between two voltage levels is left out", element.name)
+        else:
+            kept.append(element)
+            for bus, phase in nodes_of(element):
+                phases[bus].add(phase)
+    places = {bus: coordinates.get(bus, (None, None)) for bus in phases}
+    feeder = Feeder(
+        name=name,
+        frequency_hz=frequency_hz,
+        buses=tuple(
+            Bus(name=bus, phases=ordered(phases[bus]), kv_ln=kv_ln[bus], x=x, y=y) for bus, (x, y) in places.items()
+        ),
+        sources=tuple(each for each in kept if isinstance(each, Source)),
+        lines=tuple(each for each in kept if isinstance(each, Line)),
+        transformers=tuple(each for each in kept if isinstance(each, Transformer)),
+        regulators=tuple(each for each in kept if isinstance(each, Regulator)),
+        capacitors=tuple(each for each in kept if isinstance(each, Capacitor)),
+        loads=tuple(each for each in kept if isinstance(each, Load)),
+        ders=tuple(each for each in kept if isinstance(each, Der)),
+    )
+    if found := [placed(key, problem) for key, problem in problems(feeder)]:
+        raise InputError(*found)
+    regulators = list(feeder.regulators)
+    reversed_names = back_fed(trace(feeder.branches, feeder.sources)) if regulators else set()
+    for index, unit in enumerate(regulators):
+        if unit.name in reversed_names and (unit.tap or unit.name in reverse_controls):
+            notes.add(
+                "a regulator that is normally fed from its output is turned round, at the same ratio; "
+                "it follows its reverse settings, or is fixed if it has none",
+                unit.name,
+            )
+            regulators[index] = _turned(unit, reverse_controls.get(unit.name))
+    return replace(feeder, regulators=tuple(regulators), notes=notes.sentences())
+
+
+def _turned(regulator: Regulator, control: TapControl | None) -> Regulator:
+    """The same two-port seen from its other end, so that it is not locked at neutral as a back-fed one is."""
+    return replace(
+        regulator,
+        from_bus=regulator.to_bus,
+        to_bus=regulator.from_bus,
+        r_ohm=regulator.r_ohm * regulator.ratio**2,
+        x_ohm=regulator.x_ohm * regulator.ratio**2,
+        tap=-regulator.tap,
+        min_tap=-regulator.max_tap,
+        max_tap=-regulator.min_tap,
+        step_pu=regulator.step_pu / regulator.ratio,
+        control=control,
+    )

@@ -1,0 +1,256 @@
+"""A feeder from a circuit that OpenDSS has resolved and solved."""
+
+from __future__ import annotations
+
+import cmath
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from orchestrator.formats.assembly import Original, assembled
+from orchestrator.formats.dss.branches import Lines, admittance
+from orchestrator.formats.dss.script import Script
+from orchestrator.formats.dss.shunts import Shunts
+from orchestrator.formats.dss.transformers import Transformers
+from orchestrator.formats.dss.wiring import GROUND, STAR, Record, Wiring, is_series, terminals
+from orchestrator.formats.levels import levels_kv_ln
+from orchestrator.model.elements import (
+    ABC,
+    PHASE_ANGLE_DEG,
+    SQRT3,
+    Branch,
+    Capacitor,
+    Element,
+    Node,
+    Source,
+    ordered,
+)
+from orchestrator.model.errors import Fault, InputError, listing
+from orchestrator.model.feeder import Feeder
+from orchestrator.topology.circuit import ungrounded_buses
+from orchestrator.topology.energisation import trace
+
+_SWITCHERS = ("swtcontrol", "fuse", "recloser", "relay")
+_DISPATCHERS = ("invcontrol", "expcontrol", "storagecontroller", "gendispatcher")
+
+
+def feeder_from(script: Script, solved: Mapping[str, Any]) -> tuple[Feeder, Original]:
+    """`solved` is the answer of engines/drivers/dss_import.py."""
+    if "refused" in solved:
+        index, reason = solved["refused"]
+        raise InputError(Fault(f"OpenDSS refuses this: {' '.join(reason.split())[:400]}", *script.places[index]))
+    reader = _Reader(script, solved)
+    feeder = reader.feeder()
+    if solved["converged"]:
+        return feeder, Original("opendss", reader.voltages_v())
+    failure = _diagnosis(script, solved, feeder)
+    if feeder.ders or not all(map(cmath.isfinite, solved["voltages"].values())):
+        raise InputError(Fault(failure, script.file))
+    return replace(feeder, notes=(*feeder.notes, failure)), Original("opendss", failure=failure)
+
+
+class _Reader:
+    def __init__(self, script: Script, solved: Mapping[str, Any]) -> None:
+        self.script, self.solved, self.notes = script, solved, script.notes
+        self.records: dict[str, list[Record]] = solved["elements"]
+        self.wiring = Wiring(script, self.records, solved["voltages"] if solved["converged"] else {})
+        self.transformers = Transformers(script, self.wiring)
+        self.made: dict[str, list[Element]] = {}  # by the engine's `class.name`
+        self.origins: dict[str, str] = {}  # our key: the engine's
+        self.faults: list[Fault] = []
+
+    def feeder(self) -> Feeder:
+        script, solved = self.script, self.solved
+        self._branches()
+        branches = [each for made in self.made.values() for each in made if isinstance(each, Branch)]
+        sources: dict[str, list[Record]] = defaultdict(list)
+        for record in self.records["vsource"]:
+            if self._in_service("vsource", record):
+                sources[script.spelled(f"bus.{terminals(record)[0][0][0]}")].append(record)
+        stated_kv_ln = {bus: _source_kv_ln(records[0]) for bus, records in sources.items()}
+        kv_ln = levels_kv_ln(branches, stated_kv_ln, (kv / SQRT3 for kv in solved["bases_kv"]))
+        for bus, records in sources.items():
+            self._add(f"vsource.{records[0]['name']}", self._source(bus, records, kv_ln[bus]))
+        self._shunts(kv_ln, branches)
+        if self.faults:
+            raise InputError(*self.faults)
+        if not solved["settled"]:
+            self.notes.add("the model's controls do not settle in OpenDSS; taps are where it stopped")
+        return assembled(
+            script.spellings["circuit"],
+            solved["frequency_hz"],
+            [element for made in self.made.values() for element in made],
+            kv_ln,
+            {script.spelled(f"bus.{bus}"): place for bus, place in script.coordinates.items()},
+            self.notes,
+            lambda key, problem: Fault(problem, *script.origins.get(self.origins.get(key, ""), (script.file, None))),
+            self.transformers.reverse_controls,
+        )
+
+    def voltages_v(self) -> dict[Node, complex]:
+        """To the neutral conductor where a bus has one, since that is the ground of our model."""
+        labels, volts = self.wiring.labelled(), self.solved["voltages"]
+        neutral_v = {bus: volts.get(f"{bus}.{n}", 0) for (bus, n), label in labels.items() if label == GROUND}
+        return {
+            (self.script.spelled(f"bus.{bus}"), label): volts[f"{bus}.{number}"] - neutral_v.get(bus, 0)
+            for (bus, number), label in labels.items()
+            if label not in (GROUND, STAR) and f"{bus}.{number}" in volts
+        }
+
+    def _add(self, key: str, elements: Iterable[Element]) -> None:
+        try:
+            for element in elements:
+                if element.key in self.origins:  # OpenDSS has more classes than we have kinds
+                    element = replace(element, name=f"{key.partition('.')[0]} {element.name}")
+                self.origins[element.key] = key
+                self.made.setdefault(key, []).append(element)
+        except InputError as error:
+            self.faults.append(self.script.fault(key, str(error)))
+
+    def _in_service(self, kind: str, record: Record) -> bool:
+        name = f"{kind} {self.script.spelled(f'{kind}.' + record['name'])}"
+        if 0 < len(set(record["open"])) < record["phases"] and record["enabled"]:
+            self.faults.append(self.script.fault(f"{kind}.{record['name']}", "is open on some of its phases only"))
+        elif not record["enabled"] or (record["open"] and kind != "capacitor"):
+            self.notes.add("left out, as they are disabled or open", name)
+        else:
+            return True
+        return False
+
+    def _each(self, kind: str, wanted: Callable[[Record], bool] = bool) -> Iterator[tuple[str, str, Record]]:
+        for record in filter(wanted, self.records[kind]):
+            if kind == "line" or self._in_service(kind, record):
+                key = f"{kind}.{record['name']}"
+                yield key, self.script.spelled(key), record
+
+    def _branches(self) -> None:
+        switched = {each["switchedobj"].lower(): each for kind in _SWITCHERS for each in self.records[kind]}
+        if any(self.records[kind] for kind in _SWITCHERS[1:]):
+            self.notes.add("a line with a fuse, recloser or relay is a switch, which never trips")
+        lines = Lines(self.script, self.wiring, self.solved["frequency_hz"])
+        for key, name, record in self._each("line"):
+            if not is_series(record):
+                self._add(key, self._line_on_one_bus(name, record))
+                continue
+            self._add(key, lines.of(key, record, name, record["switch"] or key in switched))
+        for record in self.records["swtcontrol"]:
+            normal = record["normal"].lower()[:1]
+            for line in self.made.get(record["switchedobj"].lower(), ()):
+                if record["enabled"] and normal == ("o" if getattr(line, "closed", None) else "c"):
+                    self.notes.add(
+                        "these switches are read as OpenDSS solves them, not in their normal state", line.name
+                    )
+        for kind in ("reactor", "capacitor", "fault"):
+            for key, name, record in self._each(kind, is_series):
+                self.notes.add("a series reactor, capacitor or fault is read as a line 1 m long", name)
+                self._add(key, lines.of(key, record, name, key in switched))
+        controls = {each["transformer"].lower(): each for each in self.records["regcontrol"] if each["enabled"]}
+        if not self.solved["controls"] and (controls or self.records["capcontrol"]):
+            self.notes.add("the script turns controls off, so regulators and capacitors are fixed")
+        for key, name, record in self._each("transformer"):
+            self._add(key, self.transformers.of(name, record, controls.get(record["name"]), self.solved["controls"]))
+
+    def _line_on_one_bus(self, name: str, record: Record) -> Iterator[Element]:
+        near, far = ([self.wiring[point] for point in end] for end in terminals(record))
+        if near != far and record["enabled"] and not record["open"]:
+            raise InputError("joins phases to each other or to ground")
+        self.notes.add("a line that joins a bus to itself or to ground carries nothing and is left out", name)
+        yield from ()
+
+    def _source(self, bus: str, records: list[Record], kv_ln: float) -> Iterator[Source]:
+        voltages_pu: dict[str, complex] = {}
+        for record in records:
+            near, far = ([self.wiring[point] for point in end] for end in terminals(record))
+            if set(far) != {GROUND} or not record["sequence"].lower().startswith("p") or len(near) not in (1, 3):
+                raise InputError("is not a grounded, positive-sequence source of one or three phases")
+            for index, phase in enumerate(near):
+                if phase not in PHASE_ANGLE_DEG or phase in voltages_pu:
+                    raise InputError("is on a neutral, or on a phase that has a source already")
+                v_pu = float(record["pu"]) * _source_kv_ln(record) / kv_ln
+                voltages_pu[phase] = cmath.rect(v_pu, math.radians(float(record["angle"]) - 120 * index))
+        first, phases = records[0], ordered(set(voltages_pu))
+        if not all(voltages_pu.values()):
+            raise InputError("has no voltage")
+        z_ohm = np.linalg.inv(admittance(first)[: first["phases"], : first["phases"]])
+        own = complex(z_ohm.diagonal().mean())
+        mutual = complex(z_ohm.sum() - 3 * own) / 6 if first["phases"] == 3 else 0j
+        phase_a_pu = {
+            phase: voltages_pu[phase] * cmath.rect(1, -math.radians(PHASE_ANGLE_DEG[phase])) for phase in phases
+        }
+        reference_pu = phase_a_pu[phases[0]]
+        factors = tuple(phase_a_pu[phase] / reference_pu for phase in phases)
+        balanced = all(abs(factor - 1) < 1e-9 for factor in factors)
+        name = self.script.spelled(f"vsource.{first['name']}")
+        if np.abs(z_ohm - z_ohm.T).max() > 1e-6 * abs(own) or (not balanced and abs(mutual) > 1e-6 * abs(own)):
+            self.notes.add("a source's impedance is approximated as the same in each sequence that it lacks", name)
+        mutual *= balanced
+        yield Source(
+            name=name,
+            bus=bus,
+            phases=phases,
+            v_pu=round(abs(reference_pu), 12),
+            angle_deg=round(math.degrees(cmath.phase(reference_pu)), 10),
+            z1_ohm=_tidy(own - mutual),
+            z0_ohm=_tidy(own + 2 * mutual),
+            unbalance=() if balanced else factors,
+        )
+
+    def _shunts(self, kv_ln: Mapping[str, float], branches: list[Branch]) -> None:
+        shunts = Shunts(self.script, self.wiring, self.solved["load_scale"])
+        for key, name, record in self._each("load"):
+            self._add(key, shunts.loads(name, record))
+        for key, name, record in self._each("indmach012"):
+            self._add(key, shunts.motors(name, record))
+        for kind in ("generator", "pvsystem", "storage"):
+            for key, name, record in self._each(kind):
+                self._add(key, shunts.ders(key, name, record))
+        for kind in _DISPATCHERS:
+            if self.records[kind]:
+                self.notes.add("these controls set the DERs' solved output, and do not act again", kind)
+        for kind in ("capacitor", "reactor", "fault"):
+            for key, name, record in self._each(kind, lambda record: not is_series(record)):
+                self._add(key, shunts.impedances(name, record, kv_ln))
+        controls = [each for each in self.records["capcontrol"] if each["enabled"] and self.solved["controls"]]
+        by_key = {f"{kind}.{each['name']}": each for kind, found in self.records.items() for each in found if controls}
+        for control in controls:
+            watched = control["element"].lower()
+            own = [each for each in self.made.get(watched, ()) if isinstance(each, Branch)]
+            candidates = own or (branches if control["type"].lower() == "voltage" else [])
+            made = self.made.get(f"capacitor.{control['capacitor'].lower()}", [])
+            for index, bank in enumerate(made):
+                if isinstance(bank, Capacitor):
+                    made[index] = replace(bank, control=shunts.control(bank, control, by_key.get(watched), candidates))
+
+
+def _source_kv_ln(record: Record) -> float:
+    return float(record["basekv"]) / (SQRT3 if record["phases"] == len(ABC) else 1)
+
+
+def _tidy(ohm: complex) -> complex:
+    return complex(*(float(f"{part:.11g}") if abs(part) > 1e-11 * abs(ohm) else 0.0 for part in (ohm.real, ohm.imag)))
+
+
+def _diagnosis(script: Script, solved: Mapping[str, Any], feeder: Feeder) -> str:
+    lost = sum(not cmath.isfinite(volts) for volts in solved["voltages"].values())
+    clauses = ["OpenDSS finds no solution for this model"]
+    if lost:
+        clauses[0] += f": {lost:,} of its {len(solved['voltages']):,} voltages are not numbers"
+    if solved["runaway"]:
+        bus = script.spelled(f"bus.{solved['runaway']}")
+        there = listing(shunt.key for shunt in feeder.shunts if shunt.bus == bus)
+        clauses.append(f"The voltage first runs away at bus {bus}" + (f", which has {there}" if there else ""))
+    floating = ungrounded_buses(feeder, trace(feeder.branches, feeder.sources))
+    if adrift := [
+        each.key for each in (*feeder.ders, *feeder.loads) if each.connection == "wye" and each.bus in floating
+    ]:
+        clauses.append(
+            f"These are connected to ground behind a delta winding, where no current can return: {listing(adrift)}; "
+            "connect them in delta, or ground the winding"
+        )
+    elif not lost:
+        clauses.append("The load may be more than the network can carry, or a kV or length may be in the wrong unit")
+    return ". ".join(clauses)

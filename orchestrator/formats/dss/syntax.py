@@ -1,0 +1,81 @@
+"""OpenDSS's lexical rules."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+_CLOSING = {'"': '"', "'": "'", "(": ")", "[": "]", "{": "}"}
+_TOKEN = re.compile(
+    r"""[ \t]*(?:(!|//).*|("[^"]*"?|'[^']*'?|\([^)]*\)?|\[[^\]]*\]?|\{[^}]*\}?|(?:[^ \t,=!/]|/(?!/))*)[ \t]*([,=]?))"""
+)
+_ODD_SPACE = re.compile(r"[^\S \t\n]|[\x00-\x08\x0e-\x1b\x7f]")
+_NOT_ASCII = re.compile(r"[^\x00-\x7f]")
+
+Parameter = tuple[str, str]  # its name, empty if it is given by position, and its value with any quotes
+
+
+class Vocabulary(NamedTuple):
+    """The engine's words in lower case and in its own order, which decides what an abbreviation means."""
+
+    commands: Sequence[str]
+    options: Sequence[str]
+    properties: dict[str, Sequence[str]]  # by class
+
+
+def statements(text: str) -> Iterator[tuple[int, list[Parameter]]]:
+    """The parameters on each line that has any, with its number."""
+    in_comment = False
+    for number, line in enumerate(_ODD_SPACE.sub(" ", text).split("\n"), 1):
+        in_comment = in_comment or line.lstrip().startswith("/*")
+        if in_comment:
+            in_comment = "*/" not in line
+        elif found := parameters(line):
+            yield number, found
+
+
+def parameters(line: str) -> list[Parameter]:
+    found: list[Parameter] = []
+    name = ""
+    if (start := line.lstrip()).startswith("~"):
+        found, line = [("", "~")], start[1:]
+    for comment, token, delimiter in _TOKEN.findall(line):
+        if comment:
+            break
+        if delimiter == "=" and not name:
+            name = unquoted(token)
+        elif token:
+            found.append((name, token))
+            name = ""
+    return found
+
+
+def unquoted(value: str) -> str:
+    closing = _CLOSING.get(value[:1])
+    return value[1:].removesuffix(closing) if closing else value
+
+
+def closed(value: str) -> str:
+    """A value that ends where it seems to, so that what follows it cannot become part of it."""
+    closing = _CLOSING.get(value[:1])
+    return value[0] + unquoted(value) + closing if closing else value
+
+
+def items(value: str) -> list[str]:
+    return [unquoted(item) for _, item in parameters(unquoted(value))]
+
+
+def engine_spelling(text: str) -> str:
+    """Text in ASCII, the only letters whose case the engine folds the same way everywhere."""
+    return text if text.isascii() else _NOT_ASCII.sub(lambda match: f"_u{ord(match[0]):x}_", text.lower())
+
+
+def expanded(word: str, known: Sequence[str]) -> str | None:
+    """The word itself, or else the first that it abbreviates."""
+    word = word.lower()
+    return word if word in known else next((each for each in known if word and each.startswith(word)), None)
+
+
+def is_yes(value: str) -> bool:
+    return unquoted(value).strip()[:1].lower() in ("y", "t")
