@@ -9,12 +9,18 @@ from types import TracebackType
 from orchestrator.engines import DEFAULT_TIMEOUT_S
 from orchestrator.engines.audit import audited
 from orchestrator.engines.gridlabd import GridLabD
+from orchestrator.engines.native.engine import Native
 from orchestrator.engines.opendss import OpenDss
 from orchestrator.engines.protocol import Engine, PowerFlow
 from orchestrator.model.errors import EngineError, InputError, did_you_mean, listing
 from orchestrator.topology.circuit import Circuit
 
-ENGINES: dict[str, Callable[[str, float], Engine]] = {"opendss": OpenDss, "gridlabd": GridLabD, "epri": OpenDss}
+ENGINES: dict[str, Callable[[str, float], Engine]] = {
+    "opendss": OpenDss,
+    "gridlabd": GridLabD,
+    "epri": OpenDss,
+    "native": Native,
+}
 DEFAULT_ENGINES = ("opendss", "gridlabd")
 
 

@@ -1,0 +1,229 @@
+"""The power flow: a current-injection iteration on the nodal admittance matrix.
+
+Lines, transformers, regulators, capacitors and the sources' impedances make a complex symmetric matrix Y, which is
+factorised as L D L^T. Then, from the voltages at no load,
+
+    V  <-  Y^-1 (the sources' Norton currents - the currents that loads and DERs draw at V)
+
+until the voltage across no load or DER moves by more than the tolerance. Radial feeders, meshes and islands differ
+only in Y. A dead node keeps a 1 on the diagonal, and so stays at 0 V.
+"""
+
+from __future__ import annotations
+
+from orchestrator.engines.native import layout
+from orchestrator.engines.native.energising import source_lanes
+from orchestrator.engines.native.jit import compiled
+from orchestrator.engines.native.lanes import (
+    ALL,
+    LANES,
+    Lanes,
+    Store,
+    above,
+    get,
+    put,
+    raised,
+    root,
+    spread,
+    squared,
+    where,
+)
+from orchestrator.engines.native.layout import Array, Network, Plan, Topology, Work
+from orchestrator.model.demand import COLLAPSE_PU
+
+MOST_ITERATIONS = 200
+
+
+@compiled
+def choose_variants(net: Network, top: Topology, work: Work) -> None:
+    """List, for each part, the variants of its admittance that are in use and the lanes that use each."""
+    count = 0
+    for number in range(len(net.parts)):
+        part = net.parts[number]
+        work.stamp_first[number] = count
+        size = part.stop - part.first
+        lanes = source_lanes(top, part)
+        whole, some = lanes, 0
+        for terminal in range(part.first, part.outer):
+            whole &= top.live[net.terminals[terminal].node]
+            some |= top.live[net.terminals[terminal].node]
+        lanes = work.present[number] = lanes & some if part.kind == layout.LINE else whole
+        if part.kind == layout.CAPACITOR:
+            lanes &= work.banks_on[part.unit]
+        elif part.kind == layout.REGULATOR:
+            whole = 0
+        if whole & lanes:
+            work.stamps[count].values, work.stamps[count].lanes = part.values, whole & lanes
+            count += 1
+        if not lanes & ~whole:
+            continue
+        for lane in range(LANES):
+            if (lanes & ~whole) >> lane & 1:
+                values = part.values + _variant(net, top, work, part, lane) * size * size
+                stamp = int(work.stamp_first[number])
+                while stamp < count and work.stamps[stamp].values != values:
+                    stamp += 1
+                if stamp == count:
+                    work.stamps[count].values, work.stamps[count].lanes = values, 0
+                    count += 1
+                work.stamps[stamp].lanes |= 1 << lane
+    work.stamp_first[-1] = count
+
+
+@compiled
+def _variant(net: Network, top: Topology, work: Work, part: Array, lane: int) -> int:
+    if part.kind == layout.REGULATOR:
+        return int(work.taps[part.unit, lane] - net.regulators[part.unit].lowest)
+    dead = 0
+    for conductor in range(int(part.stop - part.first) // 2):
+        dead |= int(~top.live[net.terminals[part.first + conductor].node] >> lane & 1) << conductor
+    return dead
+
+
+@compiled
+def assemble(net: Network, plan: Plan, top: Topology, work: Work, matrix: Store) -> bool:
+    """Returns whether the matrix depends on the loads."""
+    for slot in range(len(plan.order) + len(plan.rows)):
+        put(matrix, slot, 0j)
+    for number in range(len(net.parts)):
+        part = net.parts[number]
+        size = part.stop - part.first
+        for index in range(work.stamp_first[number], work.stamp_first[number + 1]):
+            stamp, entry = work.stamps[index], part.slots
+            weight = where(stamp.lanes, spread(1.0), 0.0)
+            for row in range(size):
+                for value in range(stamp.values + row * size, stamp.values + row * size + row + 1):
+                    slot = plan.slots[entry]
+                    put(matrix, slot, get(matrix, slot) + weight * net.siemens[value])
+                    entry += 1
+    holds_loads = False
+    for number in range(len(net.legs)):
+        leg = net.legs[number]
+        held = _held(net, top, leg) & top.drawing[number]
+        if held:
+            put(matrix, leg.start, get(matrix, leg.start) + where(held, get(work.demand, leg.demand) * leg.rated, 0.0))
+            holds_loads = True
+    return holds_loads
+
+
+@compiled
+def _held(net: Network, top: Topology, leg: Array) -> int:
+    """On an ungrounded bus a load to ground is what fixes the neutral, so its rated admittance belongs in Y."""
+    return int(top.floating[leg.bus]) if leg.end == len(net.nodes) - 1 else 0
+
+
+@compiled
+def factorise(plan: Plan, matrix: Store) -> None:
+    """In place: the diagonal becomes 1 / D, and the columns L."""
+    offset, update = len(plan.order), 0
+    for column in range(len(plan.order)):
+        pivot = get(matrix, plan.order[column])
+        inverse = where(above(squared(pivot), 0.0), 1.0 / pivot, 1.0)
+        put(matrix, plan.order[column], inverse)
+        first = plan.column_first[column]
+        for entry in range(first, plan.column_first[column + 1]):
+            value, row = get(matrix, offset + entry), plan.rows[entry]
+            multiplier = value * inverse
+            put(matrix, offset + entry, multiplier)
+            put(matrix, row, get(matrix, row) - multiplier * value)
+            for earlier in range(first, entry):
+                slot = plan.updates[update]
+                put(matrix, slot, get(matrix, slot) - get(matrix, offset + earlier) * value)
+                update += 1
+
+
+@compiled
+def substitute(plan: Plan, matrix: Store, current: Store, voltage: Store) -> None:
+    """Solve Y V = I: currents gather toward the root, and voltages spread back. `current` is left at zero."""
+    offset = len(plan.order)
+    for column in range(len(plan.order)):
+        gathered = get(current, plan.order[column])
+        for entry in range(plan.column_first[column], plan.column_first[column + 1]):
+            row = plan.rows[entry]
+            put(current, row, get(current, row) - get(matrix, offset + entry) * gathered)
+    for column in range(len(plan.order) - 1, -1, -1):
+        node = plan.order[column]
+        total = get(current, node) * get(matrix, node)
+        for entry in range(plan.column_first[column], plan.column_first[column + 1]):
+            total -= get(matrix, offset + entry) * get(voltage, plan.rows[entry])
+        put(voltage, node, total)
+        put(current, node, 0j)
+
+
+@compiled
+def iterate(
+    net: Network, plan: Plan, top: Topology, work: Work, matrix: Store, lanes: int, tolerance_pu: float, warm: bool
+) -> tuple[int, int]:
+    """From no load, or if `warm` from the last voltages. Returns the lanes that converged, and the iterations."""
+    settled = 0
+    for iteration in range(MOST_ITERATIONS):
+        if iteration or warm:
+            settled = _draw(net, top, work, tolerance_pu) if iteration else _draw(net, top, work, 0.0) & 0
+        if iteration and not lanes & ~settled:
+            for node in range(len(work.current)):
+                put(work.current, node, 0j)
+            return lanes, iteration
+        for source in net.sources:
+            part = net.parts[source]
+            driving = source_lanes(top, part)
+            if driving:
+                for index in range(part.first, part.stop):
+                    terminal = net.terminals[index]
+                    drive_a = where(driving, spread(terminal.drive_a), 0.0)
+                    put(work.current, terminal.node, get(work.current, terminal.node) + drive_a)
+        substitute(plan, matrix, work.current, work.voltage)
+        if not iteration and not warm:
+            for number in range(len(net.legs)):
+                put(work.leg_v, number, 0j)
+    return lanes & settled, MOST_ITERATIONS
+
+
+@compiled
+def _draw(net: Network, top: Topology, work: Work, tolerance_pu: float) -> int:
+    """Take each leg's current out of its nodes. Returns the lanes in which no leg's voltage has moved."""
+    settled, current, ground = ALL, work.current, len(net.nodes) - 1
+    for number in range(len(net.legs)):
+        leg, drawing = net.legs[number], top.drawing[number]
+        across_v = get(work.voltage, leg.start) - get(work.voltage, leg.end)
+        settled &= ~drawing | above(tolerance_pu**2, squared(across_v - get(work.leg_v, number)) * leg.per_v2)
+        put(work.leg_v, number, across_v)
+        siemens = _leg_siemens(leg, squared(across_v) * leg.per_v2, drawing)
+        held = _held(net, top, leg)
+        if held:
+            siemens -= where(held, spread(leg.rated), 0.0)
+        drawn_a = where(drawing, siemens * (get(work.demand, leg.demand) * across_v), 0.0)
+        put(current, leg.start, get(current, leg.start) - drawn_a)
+        if leg.end != ground:
+            put(current, leg.end, get(current, leg.end) + drawn_a)
+    return settled
+
+
+@compiled
+def _leg_siemens(leg: Array, v_pu2: Lanes, drawing: int) -> Lanes:
+    per_pu = 1.0 / root(v_pu2)
+    if leg.exponential:
+        siemens = leg.rated.real * raised(per_pu, 2 - leg.kw_exponent)
+        own = siemens + 1j * leg.rated.imag * raised(per_pu, 2 - leg.kvar_exponent)
+    else:
+        own = leg.z + (leg.i + leg.p * per_pu) * per_pu
+    under, over = drawing & ~above(v_pu2, leg.low_pu2), drawing & above(v_pu2, leg.high_pu2)
+    if under | over:
+        own = where(over, leg.over_z, where(under, leg.under_z + leg.under_i * per_pu, own))
+        own = where(under & ~above(v_pu2, COLLAPSE_PU**2), leg.rated, own)
+    return own
+
+
+@compiled
+def terminal_current(net: Network, work: Work, number: int, terminal: int) -> Lanes:
+    """The current into a part."""
+    part = net.parts[number]
+    size = part.stop - part.first
+    current_a = spread(0j)
+    for index in range(work.stamp_first[number], work.stamp_first[number + 1]):
+        stamp = work.stamps[index]
+        row = stamp.values + (terminal - part.first) * size
+        total = spread(-net.terminals[terminal].drive_a)
+        for column in range(size):
+            total += net.siemens[row + column] * get(work.voltage, net.terminals[part.first + column].node)
+        current_a = where(stamp.lanes, total, current_a)
+    return current_a

@@ -1,0 +1,35 @@
+"""How the engine's functions are compiled, and kept on disk."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+# numba only notices a change to the file of a cached function itself, so entry points close over this.
+SOURCE_DIGEST = hashlib.sha256(
+    b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+).hexdigest()
+_INNER = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+
+
+def compiled(function: F) -> F:
+    """For compiled code alone to call. It allocates nothing, and so need not count references to its arrays."""
+    return cast(F, numba.njit(**_INNER, _nrt=False)(function))
+
+
+def allocating(function: F) -> F:
+    return cast(F, numba.njit(**_INNER)(function))
+
+
+def entry_point(function: F) -> F:
+    """Callable from Python, without the GIL. It is cached beside its source, or else in the user's cache folder."""
+    try:
+        return cast(F, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+    except RuntimeError:  # neither can be written
+        return cast(F, numba.njit(nogil=True, error_model="numpy")(function))
