@@ -11,6 +11,7 @@ import subprocess
 import sys
 import tempfile
 import threading
+import time
 from pathlib import Path
 from typing import Any
 
@@ -21,10 +22,23 @@ from orchestrator.model.errors import EngineError
 _START_TIMEOUT_S = 120.0  # a first import from a cold disk is no hang
 
 
+_failures = 0
+
+
+def failure_count() -> int:
+    """How many calls to workers have failed in this process."""
+    return _failures
+
+
 class WorkerError(EngineError):
     def __init__(self, status: Status, message: str) -> None:
+        global _failures
         super().__init__(message)
         self.status = status
+        _failures += 1
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return EngineError, self.args
 
 
 class _Worker:
@@ -36,7 +50,7 @@ class _Worker:
         self.version: str | None = None
         environment = os.environ | dict.fromkeys(("TMPDIR", "TEMP", "TMP"), self._scratch)
         package_root = str(Path(__file__).resolve().parents[2])
-        environment["PYTHONPATH"] = os.pathsep.join([*(path for path in sys.path if os.path.isabs(path)), package_root])
+        environment["PYTHONPATH"] = os.pathsep.join([*map(os.path.abspath, sys.path), package_root])
         environment["OPENBLAS_NUM_THREADS"] = "1"
         try:
             with self._log.open("wb") as log:
@@ -87,7 +101,11 @@ class _Worker:
             with contextlib.suppress(OSError, ValueError):
                 if stream:
                     stream.close()
-        shutil.rmtree(self._scratch, ignore_errors=True)
+        for _ in range(50):  # a worker's own workers may still be clearing their part of the folder
+            shutil.rmtree(self._scratch, ignore_errors=True)
+            if not os.path.exists(self._scratch):
+                break
+            time.sleep(0.02)
 
     def _expire(self) -> None:
         self._timed_out = True

@@ -5,17 +5,22 @@ from __future__ import annotations
 import contextlib
 import json
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextvars import ContextVar
 from pathlib import Path
+from types import MappingProxyType
 from typing import Any
 
 from orchestrator.model.errors import Fault, InputError, listing
+from orchestrator.runs.store import FILE_NAME as STORE
+from orchestrator.runs.store import Store
 
 FORMAT = 1
 PRODUCT = "feeder-orchestrator"
 RECORD = "run.json"
 _PARTIAL = ".partial"
-_CLUTTER = {".DS_Store", "Thumbs.db", "desktop.ini", _PARTIAL}
+_CLUTTER = {".DS_Store", "Thumbs.db", "desktop.ini", _PARTIAL, STORE, f"{STORE}-journal"}
+_claims: ContextVar[Mapping[Path, Store]] = ContextVar("claims", default=MappingProxyType({}))
 
 
 def own_files(folder: Path) -> list[str]:
@@ -36,6 +41,24 @@ def own_files(folder: Path) -> list[str]:
     except OSError as error:
         raise InputError(Fault(f"cannot be used for results: {error.strerror}", str(folder))) from None
     return []
+
+
+@contextlib.contextmanager
+def claimed(folder: Path) -> Iterator[Store]:
+    """The folder's store, with the folder locked against other runs. Someone else's folder is refused at once."""
+    key = folder.resolve()
+    if store := _claims.get().get(key):
+        yield store
+        return
+    own_files(folder)
+    store, finished = Store(folder), False
+    token = _claims.set({**_claims.get(), key: store})
+    try:
+        yield store
+        finished = True
+    finally:
+        _claims.reset(token)
+        store.close(finished and store.was_used)
 
 
 def write_folder(folder: Path, files: Mapping[str, str], record: Mapping[str, Any]) -> None:

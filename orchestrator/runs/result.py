@@ -12,7 +12,7 @@ from typing import Any, ClassVar
 import pandas as pd
 
 from orchestrator.formats.tables.cells import csv_text
-from orchestrator.runs.folder import PRODUCT, write_folder
+from orchestrator.runs.folder import PRODUCT, claimed, write_folder
 
 
 def table_text(table: pd.DataFrame) -> str:
@@ -56,7 +56,8 @@ class Result:
         stored = self._stored()
         files = {f"{name}.csv": table_text(table) for name, table in stored.tables.items()}
         record = {each.name: getattr(stored, each.name) for each in fields(stored) if each.name != "tables"}
-        write_folder(Path(folder), files | dict(self._files), record)
+        with claimed(Path(folder)):
+            write_folder(Path(folder), files | dict(self._files), record)
 
     def _stored(self) -> Stored:
         values = {each.name: getattr(self, each.name) for each in fields(self)}

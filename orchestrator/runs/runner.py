@@ -1,14 +1,21 @@
-"""Runs a study's batches of independent tasks."""
+"""Runs a study's independent tasks: from the store where it can, and otherwise on local workers or a cluster."""
 
 from __future__ import annotations
 
 import os
+import uuid
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor, as_completed
-from typing import TypeVar
+from typing import Any, TypeVar
 
-from orchestrator.engines.panel import Panel
+from orchestrator.engines import DEFAULT_TIMEOUT_S
+from orchestrator.engines.panel import ENGINES, Panel
 from orchestrator.model.errors import InputError
+from orchestrator.runs.batches import Outcome, Setting
+from orchestrator.runs.cluster import Cluster
+from orchestrator.runs.fingerprint import fingerprint, product_fingerprint
+from orchestrator.runs.job import Job
+from orchestrator.runs.local import LocalWorkers
+from orchestrator.runs.store import Store
 
 Shared = TypeVar("Shared")
 Task = TypeVar("Task")
@@ -21,31 +28,64 @@ def core_count() -> int:
 
 
 class Runner:
-    """Each of `workers` threads drives simulator processes of its own."""
-
-    def __init__(self, panel: Panel, workers: int | None = None, progress: Progress | None = None) -> None:
+    def __init__(
+        self,
+        panel: Panel,
+        workers: int | None = None,
+        progress: Progress | None = None,
+        *,
+        scheduler: str | None = None,
+        store: Store | None = None,
+        timeout_s: float = DEFAULT_TIMEOUT_S,
+    ) -> None:
         if workers is not None and workers < 1:
             raise InputError(f"workers must be at least 1, not {workers}")
         self.panel = panel
-        self._workers = workers or core_count()
+        self.reused = 0  # answers that came from the store
         self._progress = progress or (lambda *_: None)
+        # A user's own solver can change without our knowing, so its answers are never stored.
+        self._store = store if set(panel.versions) <= set(ENGINES) else None
+        self._setting = Setting(uuid.uuid4().hex, product_fingerprint(), tuple(panel.versions.items()), timeout_s)
+        self._workers = (
+            Cluster(self._setting, scheduler)
+            if scheduler
+            else LocalWorkers(panel, self._setting, workers or core_count())
+        )
 
     def map(
         self, label: str, work: Callable[[Panel, Shared, Task], Answer], shared: Shared, tasks: Sequence[Task]
     ) -> list[Answer]:
         """The answers in the order of the tasks.
 
-        `work` is a module-level function whose answer depends on its arguments alone. `shared` and the tasks are
-        plain data: dataclasses, containers, arrays and scalars.
+        `work` is a module-level function whose answer depends on its arguments alone. `shared`, the tasks and the
+        answers are plain data: dataclasses, containers, arrays and scalars.
         """
-        with ThreadPoolExecutor(self._workers) as pool:
-            try:
-                futures = [pool.submit(work, self.panel, shared, task) for task in tasks]
-                for done, future in enumerate(as_completed(futures), 1):
-                    future.result()
-                    self._progress(label, done, len(tasks))
-            except BaseException:
-                pool.shutdown(wait=False, cancel_futures=True)
-                self.panel.close()  # frees the threads that wait for a simulator
-                raise
-        return [future.result() for future in futures]
+        if not len(tasks):
+            return []
+        store = self._store
+        job_key = uuid.uuid4().hex
+        keys: list[str] = []
+        answers: dict[int, Any] = {}
+        if store:
+            job_key = fingerprint(
+                (self._setting.product, self._setting.versions, work.__module__, work.__name__, shared)
+            )
+            keys = [fingerprint((job_key, task)) for task in tasks]
+            stored = store.get(keys)
+            answers = {index: stored[key] for index, key in enumerate(keys) if key in stored}
+            self.reused += len(answers)
+
+        def deliver(indices: list[int], outcomes: list[Outcome]) -> None:
+            pairs = list(zip(indices, outcomes, strict=True))
+            if store:
+                store.put({keys[index]: outcome.answer for index, outcome in pairs if outcome.repeatable})
+            answers.update((index, outcome.answer) for index, outcome in pairs)
+            self._progress(label, len(answers), len(tasks))
+
+        self._progress(label, len(answers), len(tasks))
+        if waiting := [index for index in range(len(tasks)) if index not in answers]:
+            self._workers.run(Job(job_key, work, shared, tasks, waiting, deliver))
+        return [answers[index] for index in range(len(tasks))]
+
+    def close(self) -> None:
+        self._workers.close()

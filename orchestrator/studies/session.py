@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from functools import cached_property
+from pathlib import Path
 from typing import Any, TypedDict
 
 from orchestrator.engines import DEFAULT_TIMEOUT_S
 from orchestrator.engines.panel import Panel
 from orchestrator.engines.readings import Readings
 from orchestrator.model.state import State
+from orchestrator.runs.folder import claimed
 from orchestrator.runs.runner import Progress, Runner
 from orchestrator.studies.feasibility import Rules, flow_failures
 from orchestrator.studies.islands import with_formers
+from orchestrator.studies.scenario.loading import PathLike
 from orchestrator.studies.scenario.scenario import Scenario
 from orchestrator.studies.verdict import ENGINE_FAILED, Verdict
 from orchestrator.topology.circuit import energise
@@ -25,6 +28,8 @@ class RunOptions(TypedDict, total=False):
     engines: str | Sequence[str] | None  # the first is the reference; OpenDSS and GridLAB-D unless given
     workers: int | None  # all cores unless given
     timeout_s: float  # for one solve
+    scheduler: str | None  # the address of a dask scheduler, to use instead of local workers
+    resume_in: PathLike | None  # a result folder that keeps finished work, for the next call to go on from
     progress: Progress | None
 
 
@@ -73,5 +78,16 @@ class Session:
 def running(scenario: Scenario, options: RunOptions) -> Iterator[Session]:
     if unknown := set(options) - set(RunOptions.__annotations__):
         raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
-    with Panel(options.get("engines"), options.get("timeout_s", DEFAULT_TIMEOUT_S)) as panel:
-        yield Session(scenario, Runner(panel, options.get("workers"), options.get("progress")))
+    timeout_s, folder = options.get("timeout_s", DEFAULT_TIMEOUT_S), options.get("resume_in")
+    with ExitStack() as stack:
+        store = stack.enter_context(claimed(Path(folder))) if folder else None
+        panel = stack.enter_context(Panel(options.get("engines"), timeout_s))
+        runner = Runner(
+            panel,
+            options.get("workers"),
+            options.get("progress"),
+            scheduler=options.get("scheduler"),
+            store=store,
+            timeout_s=timeout_s,
+        )
+        yield Session(scenario, stack.enter_context(closing(runner)))

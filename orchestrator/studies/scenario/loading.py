@@ -18,6 +18,7 @@ from orchestrator.scoring.supply_metrics import Availability
 from orchestrator.studies.feasibility import Rules
 from orchestrator.studies.scenario.changes import changed
 from orchestrator.studies.scenario.document import Document
+from orchestrator.studies.scenario.planning_names import resolved_planning
 from orchestrator.studies.scenario.profiles import Profiles, read_profiles
 from orchestrator.studies.scenario.scenario import Outage, Scenario
 from orchestrator.studies.scenario.schema import FORMAT, ScenarioFile
@@ -181,6 +182,7 @@ def _resolved(document: Document, spec: ScenarioFile, model: Feeder, name: str) 
             stuck=frozenset(switches(spec.restoration.stuck, "restoration", "stuck")),
         ),
         _profiles=_profiles(document, spec),
+        _planning=resolved_planning(document, spec, with_every_switch),
     )
     return replace(scenario, _outages=_outages(document, scenario))
 

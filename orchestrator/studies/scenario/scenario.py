@@ -11,6 +11,7 @@ from orchestrator.scoring.indices import INDICES, Index
 from orchestrator.scoring.supply_metrics import Availability
 from orchestrator.studies.feasibility import Rules
 from orchestrator.studies.scenario.document import Document
+from orchestrator.studies.scenario.planning_names import Planning
 from orchestrator.studies.scenario.profiles import Profiles
 from orchestrator.studies.scenario.schema import FORMAT, ScenarioFile
 from orchestrator.topology.enumeration import PathRules
@@ -44,6 +45,7 @@ class Scenario:
     _outages: tuple[Outage, ...] = ()
     _restoration: SwitchingRules = field(default_factory=SwitchingRules)
     _profiles: Profiles | None = None
+    _planning: Planning = field(default_factory=Planning)
 
     @classmethod
     def around(cls, feeder: Feeder, inputs: Mapping[str, str]) -> Scenario:
