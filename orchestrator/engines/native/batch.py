@@ -170,7 +170,8 @@ class Solver:
             back_fed=integers(regulators),
             drawing=integers(len(net.legs)),
             failures=integers(LANES),
-            joining=integers(elements),
+            unfed=integers(net.load_count),
+            attached=integers(buses),
             leader=np.zeros(buses, np.int32),
             supplied=integers(buses),
         )

@@ -10,6 +10,7 @@ from orchestrator.engines.native import layout
 from orchestrator.engines.native.jit import compiled
 from orchestrator.engines.native.lanes import LANES
 from orchestrator.engines.native.layout import NONE, Array, Network, Settings, States, Topology
+from orchestrator.engines.native.sites import choose_formers, dead_load_failures, source_lanes
 
 
 @compiled
@@ -41,7 +42,7 @@ def position(net: Network, states: States, top: Topology, first: int, count: int
 def energise(net: Network, states: States, settings: Settings, top: Topology, first: int, count: int) -> int:
     """Follow the phases and flag each lane. Returns the lanes that have a source."""
     loops, arrival_count = _trace(net, top)
-    if settings.choose_formers and _choose_formers(net, top, count):
+    if settings.choose_formers and choose_formers(net, states, top, first, count):
         loops, arrival_count = _trace(net, top)
     _find_floating(net, top, arrival_count)
     dead, sourced = 0, 0
@@ -52,18 +53,13 @@ def energise(net: Network, states: States, settings: Settings, top: Topology, fi
     for lane in range(count):
         top.failures[lane] = layout.NOT_RADIAL if settings.radial and loops >> lane & 1 else 0
         if dead >> lane & 1:
-            top.failures[lane] |= _dead_load_flags(net, states, top, first + lane, lane, settings.flag_unfed)
+            top.failures[lane] |= dead_load_failures(net, states, top, first + lane, lane, settings.flag_unfed)
     for number in range(len(net.legs)):
         leg = net.legs[number]
         top.drawing[number] = top.closed[leg.element] & top.live[leg.start] & top.live[leg.end]
         if leg.demand >= net.load_count:
             top.drawing[number] &= ~top.forming[leg.demand - net.load_count]
     return sourced
-
-
-@compiled
-def source_lanes(top: Topology, part: Array) -> int:
-    return int(top.forming[part.unit] if part.kind == layout.FORMER else top.closed[part.element])
 
 
 @compiled
@@ -182,88 +178,3 @@ def all_three_live(net: Network, top: Topology, bus: int) -> int:
     if net.elements[bus].stop - first != 3:
         return 0
     return int(top.live[first] & top.live[first + 1] & top.live[first + 2])
-
-
-@compiled
-def _choose_formers(net: Network, top: Topology, count: int) -> bool:
-    """Give each part without a grid source its best DER, as `SiteGraph.formers` does. Returns whether any has one."""
-    stranded, chosen = 0, False
-    for der in net.forming_order:
-        part = net.parts[net.elements[net.ders[der]].first]
-        stranded |= top.closed[part.element] & ~top.live[net.terminals[part.first].node]
-    for lane in range(count):
-        if stranded >> lane & 1:
-            _join(net, top, top.closed, lane, 1)
-            for source in net.sources:
-                if source_lanes(top, net.parts[source]) >> lane & 1:
-                    top.supplied[_part_of(net, top, net.parts[source].element)] = 1
-            for der in net.forming_order:
-                island = _part_of(net, top, net.ders[der])
-                if top.closed[net.ders[der]] >> lane & 1 and not top.supplied[island]:
-                    top.supplied[island], chosen = 1, True
-                    top.forming[der] |= 1 << lane
-    return chosen
-
-
-@compiled
-def _dead_load_flags(net: Network, states: States, top: Topology, row: int, lane: int, flag_unfed: bool) -> int:
-    """A dead load has lost a phase if its part has a source, and is unfed if switching could give it one."""
-    for element in range(len(top.joining)):
-        top.joining[element] = ~top.damaged[element]
-    for switch in range(len(net.switches)):
-        if not states.closed[row, switch]:
-            top.joining[net.switches[switch]] = 0
-    _join(net, top, top.joining, lane, 1)
-    for source in net.sources:
-        if source_lanes(top, net.parts[source]) >> lane & 1:
-            top.supplied[_part_of(net, top, net.parts[source].element)] = 1
-    flags = 0
-    for load in net.load_nodes:
-        top.joining[load.element] = 0  # from here on, whether it is in a part without a source
-    for load in net.load_nodes:
-        if load.draws and (top.closed[load.element] & ~top.live[load.node]) >> lane & 1:
-            fed = top.supplied[_part_of(net, top, load.element)]
-            flags |= layout.LOST_PHASE if fed else layout.UNFED_LOAD
-            top.joining[load.element] = not fed
-    if not flag_unfed:
-        return flags & ~layout.UNFED_LOAD
-    any_damage = False
-    for entry in range(states.out_first[row], states.out_first[row + 1]):
-        any_damage |= states.out_damaged[entry]
-    if not any_damage or not flags & layout.UNFED_LOAD:
-        return flags
-    _join(net, top, top.damaged, lane, 0)
-    for source in net.sources:
-        part = net.parts[source]
-        if part.kind == layout.SOURCE and not top.damaged[part.element] >> lane & 1:
-            top.supplied[_part_of(net, top, part.element)] = 1
-    for der in net.forming_order:
-        if not top.damaged[net.ders[der]] >> lane & 1:
-            top.supplied[_part_of(net, top, net.ders[der])] = 1
-    for load in net.load_nodes:
-        if top.joining[load.element] and top.supplied[_part_of(net, top, load.element)]:
-            return flags
-    return flags & ~layout.UNFED_LOAD
-
-
-@compiled
-def _join(net: Network, top: Topology, lanes_by_element: Array, lane: int, wanted: int) -> None:
-    """Find the parts that are joined by the branches whose bit for this lane is as wanted."""
-    for site in range(net.bus_count):
-        top.leader[site], top.supplied[site] = site, 0
-    for link in net.links:
-        if lanes_by_element[link.element] >> lane & 1 == wanted:
-            top.leader[_leader(top.leader, link.second_site)] = _leader(top.leader, link.first_site)
-
-
-@compiled
-def _part_of(net: Network, top: Topology, element: int) -> int:
-    return _leader(top.leader, net.elements[element].site)
-
-
-@compiled
-def _leader(leader: Array, site: int) -> int:
-    while leader[site] != site:
-        leader[site] = leader[leader[site]]
-        site = leader[site]
-    return site

@@ -12,7 +12,6 @@ only in Y. A dead node keeps a 1 on the diagonal, and so stays at 0 V.
 from __future__ import annotations
 
 from orchestrator.engines.native import layout
-from orchestrator.engines.native.energising import source_lanes
 from orchestrator.engines.native.jit import compiled
 from orchestrator.engines.native.lanes import (
     ALL,
@@ -29,6 +28,7 @@ from orchestrator.engines.native.lanes import (
     where,
 )
 from orchestrator.engines.native.layout import Array, Network, Plan, Topology, Work
+from orchestrator.engines.native.sites import source_lanes
 from orchestrator.model.demand import COLLAPSE_PU
 
 MOST_ITERATIONS = 200

@@ -51,7 +51,7 @@ TERMINAL = _record("node", reals="pct_per_a", complexes="drive_a")
 # From a node through a coupling, if the nodes `second` and `third` are live too, to some far ends.
 WAY = _record("coupling element second third first stop")
 FAR_END = _record("node grounding back_feeds")
-LINK = _record("element first_site second_site")
+LINK = _record("element switch inner first_bus second_bus third_bus")  # a branch; `inner` if it stays in one site
 # One leg of a load or DER. Its admittance is `demand * (z + i / v + p / v**2)`, with v in per unit of its rating.
 LEG = _record(
     "start end bus element demand exponential",
@@ -174,8 +174,9 @@ class Topology(NamedTuple):
     back_fed: Array  # by regulator
     drawing: Array  # by leg
     failures: Array  # by lane
-    joining: Array  # by element; this and the next two are for finding connected parts
-    leader: Array  # by site
+    unfed: Array  # by load; this and the rest serve one lane at a time
+    attached: Array  # by bus: whether it is still joined to its site
+    leader: Array  # by site, for finding connected parts
     supplied: Array  # by site
 
 

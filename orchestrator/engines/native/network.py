@@ -192,10 +192,12 @@ class Numbering:
         return {"node": self.node[node], "grounding": grounding, "back_feeds": back_feeds}
 
     def _links(self) -> Iterator[Row]:
+        switch = {line.key: number for number, line in enumerate(self.feeder.switches)}
         for branch in self.feeder.branches:
-            first, *others = (self._site[bus] for bus in branch.buses)
-            for other in others:
-                yield {"element": self.element[branch.key], "first_site": first, "second_site": other}
+            buses = [self._bus[bus] for bus in (*branch.buses, branch.buses[0])]
+            inner = len({self._site[bus] for bus in branch.buses}) == 1
+            row = {"element": self.element[branch.key], "switch": switch.get(branch.key, NONE), "inner": inner}
+            yield row | dict(zip(("first_bus", "second_bus", "third_bus"), buses, strict=False))
 
     def _ends(self, bus: str, leg: Leg) -> Row:
         return {"start": self.node[bus, leg[0]], "end": self.node[bus, leg[1]] if leg[1] else self._ground}
