@@ -34,6 +34,7 @@ class Stored:
     warnings: list[str]
     details: dict[str, Any]
     tables: dict[str, pd.DataFrame]
+    map: dict[str, Any] | None  # the content of `map.json`
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -49,13 +50,16 @@ class Result:
     assumptions: tuple[str, ...] = field(default=(), repr=False)
     warnings: tuple[str, ...] = ()
     _files: Mapping[str, str] = field(default_factory=dict, repr=False)
+    _map: dict[str, Any] | None = field(default=None, repr=False)
     _details: Mapping[str, Any] = field(default_factory=dict, repr=False)
 
     def write(self, folder: str | os.PathLike[str]) -> None:
         """Write the result folder, as the command does."""
         stored = self._stored()
         files = {f"{name}.csv": table_text(table) for name, table in stored.tables.items()}
-        record = {each.name: getattr(stored, each.name) for each in fields(stored) if each.name != "tables"}
+        record = {
+            each.name: getattr(stored, each.name) for each in fields(stored) if each.name not in ("tables", "map")
+        }
         with claimed(Path(folder)):
             write_folder(Path(folder), files | dict(self._files), record)
 
@@ -71,5 +75,6 @@ class Result:
             assumptions=list(self.assumptions),
             warnings=list(self.warnings),
             details=dict(self._details),
+            map=self._map,
             tables={name: value for name, value in values.items() if isinstance(value, pd.DataFrame)},
         )

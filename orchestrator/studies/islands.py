@@ -13,7 +13,7 @@ from orchestrator.model.elements import Der
 from orchestrator.model.feeder import Feeder
 from orchestrator.model.state import Dispatch, State
 from orchestrator.studies.feasibility import Rules, flow_failures, graph_failures
-from orchestrator.studies.shedding import Demand, Kept, largest_holding
+from orchestrator.studies.shedding import FILLED_SHARE, Demand, Kept, largest_holding
 from orchestrator.topology.circuit import Circuit, energise
 from orchestrator.topology.graph import SiteGraph
 
@@ -33,11 +33,14 @@ class Units:
     former: Der
     followers: tuple[Der, ...]
 
+    @property
+    def all(self) -> tuple[Der, ...]:
+        return (self.former, *self.followers)
+
     @cached_property
     def capacity(self) -> tuple[float, float]:
         """In kW and in kVA."""
-        units = (self.former, *self.followers)
-        return sum(der.available_kw for der in units), sum(der.rated_kva for der in units)
+        return sum(der.available_kw for der in self.all), sum(der.rated_kva for der in self.all)
 
     def dispatch(self, load_kva: complex, charge_kw: Mapping[str, float] | None = None) -> tuple[Dispatch, ...]:
         """The followers' orders; the former supplies the rest. Spare PV charges storage, up to `charge_kw` each."""
@@ -52,8 +55,8 @@ class Units:
         for der in self.followers:
             if der.technology == "pv":
                 kw = der.available_kw * (direct_kw + charging_kw) / (sun_kw or 1)
-            else:
-                kw = der.available_kw * min((load_kw - direct_kw) / (firm_kw or 1), 1)
+            else:  # a little over its share, since the former also supplies the losses
+                kw = der.available_kw * min((load_kw - direct_kw) / (FILLED_SHARE * firm_kw or 1), 1)
                 kw -= charge_kw.get(der.name, 0) * charging_kw / (sum(charge_kw.values()) or 1)
             most_kvar = math.sqrt(max(der.rated_kva**2 - kw**2, 0))
             kvar = load_kva.imag * der.rated_kva / self.capacity[1]

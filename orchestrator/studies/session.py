@@ -16,6 +16,7 @@ from orchestrator.runs.folder import claimed
 from orchestrator.runs.runner import Progress, Runner
 from orchestrator.studies.feasibility import Rules, flow_failures
 from orchestrator.studies.islands import with_formers
+from orchestrator.studies.mapping import MapBuilder
 from orchestrator.studies.scenario.loading import PathLike
 from orchestrator.studies.scenario.scenario import Scenario
 from orchestrator.studies.verdict import ENGINE_FAILED, Verdict
@@ -39,6 +40,7 @@ class Session:
         self.assumptions = list(scenario._spec.assumptions)
         self.warnings = list(self.panel.warnings)
         self._engine_failures = 0
+        self.map = MapBuilder(scenario._rules.critical)
         self.warnings += scenario.feeder().notes
 
     def note(self, verdicts: Iterable[Verdict]) -> None:
@@ -49,12 +51,20 @@ class Session:
     def record(self, **details: Any) -> dict[str, Any]:
         """The fields that every `Result` has."""
         return {
+            "_map": self.map.finished(self.scenario.feeder()),
             "name": self.scenario.name,
             "inputs": self.scenario.inputs,
             "engines": self.panel.versions,
             "assumptions": tuple(dict.fromkeys(self.assumptions)),
             "warnings": tuple(dict.fromkeys(self.warnings)),
-            "_details": {"engine_failures": self._engine_failures, **details},
+            "_details": {
+                "description": self.scenario._spec.description,
+                "limits": {
+                    name: getattr(self.scenario._rules, name) for name in ("v_min_pu", "v_max_pu", "loading_pct")
+                },
+                "engine_failures": self._engine_failures,
+                **details,
+            },
         }
 
     @cached_property

@@ -6,7 +6,7 @@ import itertools
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 
 from orchestrator.model.feeder import Feeder
 from orchestrator.studies.feasibility import Rules
@@ -15,6 +15,7 @@ Kept = frozenset[str]
 Value = tuple[float, ...]  # kW in each tier, the most important first
 
 MOST_BUSES_TRIED_EXHAUSTIVELY = 8
+FILLED_SHARE = 0.98  # of a capacity that is too small for all; the rest is left for losses, or to critical loads
 _MOST_BISECTIONS = 7
 _SUBSET_SUM_STEPS = 200_000
 
@@ -26,18 +27,30 @@ class Demand:
     kva: Mapping[str, complex]
     tier: Mapping[str, int]
     tier_count: int
+    critical_tiers: int = 0
 
     @classmethod
     def of(cls, feeder: Feeder, rules: Rules) -> Demand:
         ranks = {bus: (bus not in rules.critical, -rules.priorities.get(bus, 1)) for bus in feeder.load_kva_by_bus}
         tiers = {rank: tier for tier, rank in enumerate(sorted(set(ranks.values())))}
-        return cls(dict(feeder.load_kva_by_bus), {bus: tiers[rank] for bus, rank in ranks.items()}, max(len(tiers), 1))
+        tier = {bus: tiers[rank] for bus, rank in ranks.items()}
+        return cls(dict(feeder.load_kva_by_bus), tier, max(len(tiers), 1), sum(not rank[0] for rank in tiers))
+
+    @cached_property
+    def step_kw(self) -> float:
+        """What every bus's load is a multiple of; 0 if that is under a watt."""
+        watts = [1000 * kva.real for kva in self.kva.values()]
+        return math.gcd(*map(round, watts)) / 1000 if all(abs(each - round(each)) < 1e-6 for each in watts) else 0.0
+
+    def fits(self, buses: Iterable[str], capacity: tuple[float, float]) -> bool:
+        total_kva = self.total_kva(buses)
+        return total_kva.real <= capacity[0] + 1e-9 and abs(total_kva) <= capacity[1] + 1e-9
 
     def value(self, buses: Iterable[str]) -> Value:
-        totals_kw = [0.0] * self.tier_count
+        loads_kw: list[list[float]] = [[] for _ in range(self.tier_count)]
         for bus in buses:
-            totals_kw[self.tier[bus]] += self.kva[bus].real
-        return tuple(round(kw, 6) for kw in totals_kw)
+            loads_kw[self.tier[bus]].append(self.kva[bus].real)
+        return tuple(round(math.fsum(each), 6) for each in loads_kw)
 
     def total_kva(self, buses: Iterable[str]) -> complex:
         values = [self.kva[bus] for bus in buses]
@@ -73,19 +86,20 @@ def largest_holding(
     With few buses every choice is tried. With more, the capacity is filled and lowered until the choice holds.
     None if no choice worth `at_least` holds.
     """
-    most_kw, most_kva = capacity
 
     @cache
     def passes(kept: Kept) -> bool:
-        total_kva = demand.total_kva(kept)
-        return total_kva.real <= most_kw + 1e-9 and abs(total_kva) <= most_kva + 1e-9 and holds(kept)
+        return demand.fits(kept, capacity) and holds(kept)
 
     if len(buses) <= MOST_BUSES_TRIED_EXHAUSTIVELY:
         worthwhile = itertools.takewhile(lambda kept: demand.value(kept) >= at_least, demand.subsets(buses))
         return next(filter(passes, worthwhile), None)
 
     # Ratings miss only losses and voltages, so the answer is near the top: step down by doubling, then bisect.
-    kept = demand.filling(buses, most_kw)
+    kept = frozenset(buses)
+    if demand.total_kva(kept).real > capacity[0] + 1e-9:
+        critical = demand.filling([bus for bus in buses if demand.tier[bus] < demand.critical_tiers], capacity[0])
+        kept = demand.filling(buses, max(FILLED_SHARE * capacity[0], demand.total_kva(critical).real))
     failing_kw = holding_kw = demand.total_kva(kept).real
     step_kw = max(holding_kw / 100, 1e-3)
     while not passes(kept):

@@ -14,6 +14,7 @@ from orchestrator.formats.models import model_files
 from orchestrator.model.errors import listing
 from orchestrator.model.state import State
 from orchestrator.studies.feasibility import Failure, Rules, flow_failures, graph_failures
+from orchestrator.studies.profile import Profile, profile_of
 from orchestrator.topology.circuit import Circuit
 
 ENGINE_FAILED = "engine_failed"
@@ -33,6 +34,7 @@ class Verdict:
     kw_lost: float = 0.0  # shed, damaged or dead
     critical_kw_lost: float = 0.0
     warnings: tuple[str, ...] = ()
+    profile: Profile | None = field(default=None, repr=False, compare=False)
     packed_models: Mapping[str, bytes] = field(default_factory=dict, repr=False)
 
     @property
@@ -99,6 +101,7 @@ def verdict_of(circuit: Circuit, flows: Sequence[PowerFlow], rules: Rules, *, ke
         kw_lost=round(sum(lost_kw.values(), 0.0), 6),
         critical_kw_lost=round(sum((lost_kw.get(bus, 0.0) for bus in rules.critical), 0.0), 6),
         warnings=tuple(f"{flow.engine} did not check every state: {flow.message}" for flow in unsupported),
+        profile=profile_of(reference) if reference else None,
         packed_models={name: zlib.compress(text.encode(), 1) for name, text in models.items()},
     )
 

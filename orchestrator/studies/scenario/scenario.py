@@ -78,6 +78,14 @@ class Scenario:
             raise InputError(f'"{network}" is not in network_names{did_you_mean(network, self._network_names)}')
         return frozenset(feeder.in_switch_order(self._network_names[network]))
 
+    def _hourly(self, hour: int | None) -> Profiles:
+        """The profiles, which must have this hour."""
+        if not self._profiles:
+            raise self._error("hours need profiles: a table of hour, load and pv", "profiles")
+        if hour is not None and hour not in (hours := self._profiles.hours):
+            raise InputError(f"the profiles have no hour {hour}, only {hours[0]} to {hours[-1]}")
+        return self._profiles
+
     def _error(self, message: str, *location: str | int) -> InputError:
         """A fault in the file that only a study can see."""
         if self._document is None:
