@@ -16,6 +16,12 @@ from orchestrator.engines import DEFAULT_TIMEOUT_S
 def study(
     scenario: opt.ScenarioArgument,
     case: Annotated[list[str] | None, typer.Option(metavar="NAME", help="Solve only this case; repeats.")] = None,
+    all_configurations: Annotated[
+        bool, typer.Option("--all-configurations", help="Screen every radial state too, and confirm the least lossy.")
+    ] = False,
+    max_operations: Annotated[
+        int | None, typer.Option(metavar="N", min=0, help="Leave out networks that need more switch operations.")
+    ] = None,
     engine: opt.Engines = None,
     workers: opt.Workers = None,
     timeout_s: opt.Timeout = DEFAULT_TIMEOUT_S,
@@ -27,6 +33,13 @@ def study(
         scenario,
         output,
         lambda progress: fo.study(
-            scenario, cases=case, engines=engine, workers=workers, timeout_s=timeout_s, progress=progress
+            scenario,
+            cases=case,
+            all_configurations=all_configurations,
+            max_operations=max_operations,
+            engines=engine,
+            workers=workers,
+            timeout_s=timeout_s,
+            progress=progress,
         ),
     )

@@ -11,6 +11,7 @@ from orchestrator.engines.audit import audited
 from orchestrator.engines.gridlabd import GridLabD
 from orchestrator.engines.native.engine import Native
 from orchestrator.engines.opendss import OpenDss
+from orchestrator.engines.own.finding import installed_solvers
 from orchestrator.engines.protocol import Engine, PowerFlow
 from orchestrator.model.errors import EngineError, InputError, did_you_mean, listing
 from orchestrator.topology.circuit import Circuit
@@ -25,9 +26,19 @@ DEFAULT_ENGINES = ("opendss", "gridlabd")
 
 
 def make_engine(name: str, timeout_s: float = DEFAULT_TIMEOUT_S) -> Engine:
-    if name not in ENGINES:
-        raise InputError(f'there is no engine "{name}", only {listing(ENGINES)}{did_you_mean(name, ENGINES)}')
-    return ENGINES[name](name, timeout_s)
+    """One of ours, or a user's own: `module:function`, `file.py:function` or the name of an entry point."""
+    if name in ENGINES:
+        return ENGINES[name](name, timeout_s)
+    if ":" not in name and name not in (known := engine_names()):
+        hint = did_you_mean(name, known) or "; name a solver of your own as module:function"
+        raise InputError(f'there is no engine "{name}", only {listing(known)}{hint}')
+    from orchestrator.engines.own.engine import OwnSolver
+
+    return OwnSolver(name, timeout_s)
+
+
+def engine_names() -> list[str]:
+    return list(dict.fromkeys([*ENGINES, *installed_solvers()]))
 
 
 class Panel:

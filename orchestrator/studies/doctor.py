@@ -6,9 +6,9 @@ from contextlib import closing
 from typing import NamedTuple
 
 from orchestrator.engines.audit import audited
-from orchestrator.engines.panel import ENGINES, make_engine
+from orchestrator.engines.panel import engine_names, make_engine
 from orchestrator.model.elements import ABC, SQRT3, Bus, Line, LineCode, Load, Source
-from orchestrator.model.errors import EngineError
+from orchestrator.model.errors import EngineError, InputError
 from orchestrator.model.feeder import Feeder
 
 _KV_LN, _LINE_OHM, _LOAD_OHM = 2.4, 1 + 2j, 40 + 10j
@@ -22,13 +22,13 @@ class Diagnosis(NamedTuple):
 
 
 def diagnose(name: str) -> Diagnosis:
-    with closing(make_engine(name)) as engine:
-        try:
+    feeder = _voltage_divider()
+    try:
+        with closing(make_engine(name)) as engine:
             version = engine.version()
-        except EngineError as error:
-            return Diagnosis(name, False, f"does not start: {error}")
-        feeder = _voltage_divider()
-        flow = audited(feeder, engine.solve(feeder, controls=False))
+            flow = audited(feeder, engine.solve(feeder, controls=False))
+    except (EngineError, InputError) as error:
+        return Diagnosis(name, False, f"does not start: {error}")
     if not flow.solved:
         return Diagnosis(name, False, f"{version}: {flow.message}")
     error_pu = abs(flow.voltages_v["load", "a"] / (1000 * _KV_LN) - _LOAD_OHM / (_LINE_OHM + _LOAD_OHM))
@@ -38,7 +38,7 @@ def diagnose(name: str) -> Diagnosis:
 
 
 def doctor() -> list[Diagnosis]:
-    return [diagnose(name) for name in ENGINES]
+    return [diagnose(name) for name in engine_names()]
 
 
 def _voltage_divider() -> Feeder:

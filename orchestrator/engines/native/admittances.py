@@ -77,7 +77,7 @@ def transformer_primitives(transformer: Transformer, separate_cores: bool) -> li
         complex(transformer.no_load_loss_pct, -transformer.magnetizing_pct),
         core_va,
     )
-    cores = [[_coil(transformer, index, core) for index in range(len(windings))] for core in range(core_count)]
+    cores = [[coil_ends(transformer, index, core) for index in range(len(windings))] for core in range(core_count)]
     to_ground: list[tuple[Node | None, complex]] = []
     if any(winding.connection != "wye" for winding in windings):
         for index, winding in enumerate(windings):
@@ -138,7 +138,7 @@ def _core_siemens(
     return np.asarray(per_unit * core_va / np.outer(coils_v, coils_v), complex)
 
 
-def _coil(transformer: Transformer, index: int, core: int) -> Coil:
+def coil_ends(transformer: Transformer, index: int, core: int) -> Coil:
     winding = transformer.windings[index]
     start = (winding.bus, winding.phases[core])
     if winding.connection == "floating_wye":

@@ -12,8 +12,9 @@ import numba
 F = TypeVar("F", bound=Callable[..., Any])
 
 # numba only notices a change to the file of a cached function itself, so entry points close over this.
+_UNCOMPILED = ("admittances", "batch", "engine", "network")
 SOURCE_DIGEST = hashlib.sha256(
-    b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+    b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")) if path.stem not in _UNCOMPILED)
 ).hexdigest()
 _INNER = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 

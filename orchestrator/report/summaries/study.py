@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import pandas as pd
+
 from orchestrator.model.errors import count_of, listing
 from orchestrator.report.summary import Listing, Summary, checked_by, engines_behind, listed, shown, switching
 from orchestrator.runs.result import Stored
@@ -10,9 +12,12 @@ from orchestrator.runs.result import Stored
 def summarise(result: Stored) -> Summary:
     cases, networks, outages = (result.tables[name] for name in ("cases", "networks", "contingency_networks"))
     base, rank_by = result.details["base_case"], result.details["rank_by"]
-    answer = [f"{networks['feasible'].sum()} of {count_of(len(networks), 'network')} passed."]
-    if networks["feasible"].any():
-        best = cases[cases["feasible_networks"] > 0].sort_values("fnri", ascending=False, kind="stable").iloc[0]
+    answer = [f"{networks['feasible'].sum():,} of {count_of(len(networks), 'network')} passed."]
+    least_lossy, least_listings = _least_lossy(cases, networks) if "loss_rank" in networks else ([], [])
+    # The rest concerns the networks that the study's engines were given, not those that were only screened.
+    networks = networks[networks["models"].map(shown) != ""]
+    if networks["recommended"].any():
+        best = cases[cases["recommended"].map(shown) != ""].sort_values("fnri", ascending=False, kind="stable").iloc[0]
         pick = networks[(networks["case"] == best["case"]) & networks["recommended"]].iloc[0]
         about = f" ({best['description']})" if shown(best["description"]) else ""
         gain = shown(best["fnri_improvement"], ".2f") if best["case"] != base else ""
@@ -35,6 +40,7 @@ def summarise(result: Stored) -> Summary:
                 f"Do not use {on_paper['network']} in {on_paper['case']}, which scores best on the graph alone: "
                 f"{on_paper['reason']}."
             )
+    answer += least_lossy
     listings = [
         listed(
             "Cases",
@@ -54,6 +60,7 @@ def summarise(result: Stored) -> Summary:
             f"TRI and FNRI count what passed; topo counts every network. Gain is the ratio to {base}.",
         )
     ]
+    listings += least_listings
     ties = {
         "Case": "case",
         "Build": "ties",
@@ -118,3 +125,31 @@ def summarise(result: Stored) -> Summary:
         checked_by(engines or engines_behind(networks["verified_by"]), result.tables["agreement"]["max_pu"].max()),
         listings,
     )
+
+
+def _least_lossy(cases: pd.DataFrame, networks: pd.DataFrame) -> tuple[list[str], list[Listing]]:
+    screened = networks["models"].map(shown) == ""
+    passed = networks[~screened & networks["feasible"].astype(bool)].sort_values("loss_rank", kind="stable")
+    answer = [f"{screened.sum():,} of them were only screened; verified_by names the engines behind each row."]
+    if len(passed):
+        pick = passed.nsmallest(1, "losses_kw").iloc[0]
+        answer.append(
+            f"The least lossy is {pick['network']} in {pick['case']}, at {pick['losses_kw']:,.3f} kW. "
+            f"From the normal state: {switching(pick['to_open'], pick['to_close'])}."
+        )
+    columns = {
+        "Case": "case",
+        "Network": "network",
+        "Losses kW": "losses_kw:,.3f",
+        "Lowest pu": "v_min_pu:.4f",
+        "Open": "to_open",
+        "Close": "to_close",
+        "Checked by": "verified_by",
+    }
+    return answer, [
+        listed(
+            "Least losses",
+            passed.groupby("case").head(5 if len(cases) == 1 else 1).sort_values("case", kind="stable"),
+            columns,
+        )
+    ]

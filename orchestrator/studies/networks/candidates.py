@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from orchestrator.model.errors import InputError, listing
 from orchestrator.model.feeder import Feeder
@@ -32,6 +32,14 @@ class Group:
     feeder: Feeder
     candidates: tuple[Candidate, ...]
     warnings: tuple[str, ...]
+
+    def within(self, max_operations: int | None) -> Group:
+        """Without the candidates that need more switch operations than this."""
+        if max_operations is None:
+            return self
+        present = self.outage.start if self.outage else self.feeder.open_switches
+        near = (each for each in self.candidates if len(each.state.open_switches ^ present) <= max_operations)
+        return replace(self, candidates=tuple(near))
 
 
 @dataclass
@@ -65,7 +73,7 @@ class Enumerator:
             )
             for network in found
         )
-        warnings = [f"in {where}, {reason}" for reason in _shortcomings(graph, pathless, bool(found))]
+        warnings = [f"in {where}, {reason}" for reason in _shortcomings(graph, pathless, bool(found) or not critical)]
         return Group(case, outage, feeder, candidates, tuple(warnings))
 
     def _name(self, feeder: Feeder, network: Network) -> str:

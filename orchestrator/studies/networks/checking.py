@@ -47,10 +47,7 @@ def check(session: Session, groups: Sequence[Group]) -> list[list[Checked]]:
     rules = session.rules
     tasks = [(group.case, candidate.state) for group in groups for candidate in group.candidates]
     shared = ({group.case: group.feeder for group in groups}, rules)
-    verdicts = session.runner.map("Solving networks", _judge_network, shared, tasks)
-    session.note(verdicts)
-    if any(verdict.state.formers for verdict in verdicts):
-        session.assumptions.append(islands.ASSUMPTION)
+    verdicts = judge_networks(session, "Solving networks", groups, tasks)
     pairs = [(group, candidate) for group in groups for candidate in group.candidates]
 
     # Many possible networks, in many cases, ask for the same island. Each is solved once.
@@ -88,6 +85,18 @@ def check(session: Session, groups: Sequence[Group]) -> list[list[Checked]]:
         for (group, candidate), verdict in zip(pairs, verdicts, strict=True)
     )
     return [[next(checked) for _ in group.candidates] for group in groups]
+
+
+def judge_networks(
+    session: Session, label: str, groups: Sequence[Group], tasks: Sequence[tuple[str, State]]
+) -> list[Verdict]:
+    """The verdict on each case's state, with its islands held."""
+    shared = ({group.case: group.feeder for group in groups}, session.rules)
+    verdicts = session.runner.map(label, _judge_network, shared, tasks)
+    session.note(verdicts)
+    if any(verdict.state.formers for verdict in verdicts):
+        session.assumptions.append(islands.ASSUMPTION)
+    return verdicts
 
 
 def _judge_network(panel: Panel, shared: _Shared, task: tuple[str, State]) -> Verdict:

@@ -3,19 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Unpack
 
 import pandas as pd
 
+from orchestrator.engines.native.engine import Native
 from orchestrator.formats.names import Names
+from orchestrator.model.errors import InputError
 from orchestrator.runs.result import Result
+from orchestrator.runs.runner import core_count
 from orchestrator.scoring.indices import PERTURBATION_SEED
 from orchestrator.studies.networks.candidates import Enumerator, Group
 from orchestrator.studies.networks.checking import Checked, check
 from orchestrator.studies.networks.choquet import TIE_COLUMNS, tie_rows
+from orchestrator.studies.networks.configurations import Configurations, radial_states, with_counts
 from orchestrator.studies.networks.tables import Tables, cases_table, possible_networks_table
-from orchestrator.studies.scenario.loading import PathLike, load_scenario
+from orchestrator.studies.scenario.loading import PathLike, as_scenario, load_scenario
 from orchestrator.studies.scenario.scenario import Scenario
 from orchestrator.studies.session import RunOptions, running
 from orchestrator.studies.tables import agreement_table
@@ -35,43 +40,74 @@ class StudyResult(Result):
 
 
 def study(
-    scenario: Scenario | PathLike, *, cases: str | Sequence[str] | None = None, **options: Unpack[RunOptions]
+    scenario: Scenario | PathLike,
+    *,
+    cases: str | Sequence[str] | None = None,
+    all_configurations: bool = False,
+    max_operations: int | None = None,
+    **options: Unpack[RunOptions],
 ) -> StudyResult:
-    """Enumerate, solve and score the networks of each case, and of each contingency on those cases."""
-    scenario = scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
-    if not scenario._rules.critical:
+    """Enumerate, solve and score the networks of each case, and of each contingency on those cases.
+
+    `all_configurations` adds each case's other radial states, screened natively and ranked by their losses.
+    `max_operations` leaves out every network that needs more switch operations.
+    """
+    scenario = (
+        scenario if isinstance(scenario, Scenario) else (as_scenario if all_configurations else load_scenario)(scenario)
+    )
+    if max_operations is not None and max_operations < 0:
+        raise InputError(f"max_operations must be at least 0, not {max_operations}")
+    if not scenario._rules.critical and not all_configurations:
         raise scenario._error("a study needs critical_loads: the buses whose supply matters most", "critical_loads")
     wanted = {scenario._case(case) for case in ([cases] if isinstance(cases, str) else cases or scenario.cases)}
+    radial = {
+        case: radial_states(case, scenario.feeder(case), max_operations)
+        for case in scenario.cases
+        if all_configurations and case in wanted
+    }
     enumerator = Enumerator(scenario)
     every_case = [enumerator.group(case) for case in scenario.cases]
     every_outage = [enumerator.group(outage.case, outage) for outage in scenario._outages]
-    groups = [group for group in (*every_case, *every_outage) if group.case in wanted]
+    groups = [group.within(max_operations) for group in (*every_case, *every_outage) if group.case in wanted]
+    tables, folders = Tables(scenario, every_case), _ModelFolders()
+    by_case: dict[str, pd.DataFrame] = {}
+    widened: dict[str, pd.DataFrame] = {}
+    confirmed: list[tuple[Group, list[Checked]]] = []
+    choquet: list[pd.DataFrame] = []
+    ties: list[tuple[object, ...]] = []
+    rankings = [_ranking(tables.networks(replace(groups[0], candidates=()), []).assign(models=""), "")]
     with running(scenario, options) as session:
         solved = list(zip(groups, check(session, groups), strict=True))
+        for group, checked in solved:
+            # An outage changes every metric's range, so each has a scale of its own.
+            scored = Tables(scenario, [group]) if group.outage else tables
+            table = scored.networks(group, checked)
+            choquet += scored.choquet.rankings(group, checked)
+            table["models"] = [folders.add(group, each) for each in checked]
+            if group.outage:
+                rankings.append(_ranking(table, group.outage.name))
+            else:
+                by_case[group.case] = table
+                ties += tie_rows(scenario, group, table)
+        if all_configurations:
+            taken = [each.name for group in (*every_case, *every_outage) for each in group.candidates]
+            others = Configurations(session, options.get("workers") or core_count(), options.get("progress"), taken)
+            for group in (group for group in groups if not group.outage):
+                widened[group.case], best = others.extended(
+                    group, radial[group.case], by_case[group.case], partial(folders.add, group)
+                )
+                confirmed.append((group, best))
     session.warnings += [warning for group in groups for warning in group.warnings]
     session.warnings += [warning for index in scenario._indices.values() for warning in index.warnings()]
     if sum(len(group.candidates) for group in every_case) == 1:
         session.warnings.append("scores compare networks with each other, so with a single network they say nothing")
+    if max_operations is not None:
+        session.assumptions.append(f"Networks that need more than {max_operations} switch operations are left out.")
 
-    tables, folders = Tables(scenario, every_case), _ModelFolders()
-    by_case: dict[str, pd.DataFrame] = {}
-    choquet: list[pd.DataFrame] = []
-    ties: list[tuple[object, ...]] = []
-    rankings = [_ranking(tables.networks(groups[0], []).iloc[:0].assign(models=""), "")]
-    for group, checked in solved:
-        # An outage changes every metric's range, so each has a scale of its own.
-        scored = Tables(scenario, [group]) if group.outage else tables
-        table = scored.networks(group, checked)
-        choquet += scored.choquet.rankings(group, checked)
-        table["models"] = [folders.add(group, each) for each in checked]
-        if group.outage:
-            rankings.append(_ranking(table, group.outage.name))
-        else:
-            by_case[group.case] = table
-            ties += tie_rows(scenario, group, table)
     descriptions = {name: changes.description for name, changes in scenario._spec.cases.items()}
     rows = [
-        tables.case_row(group, by_case.get(group.case)) | {"description": descriptions.get(group.case, "")}
+        tables.case_row(group.within(max_operations), by_case.get(group.case))
+        | {"description": descriptions.get(group.case, "")}
         for group in every_case
     ]
     labelled = [
@@ -83,12 +119,13 @@ def study(
             },
             each.verdict,
         )
-        for group, checked in solved
+        for group, checked in (*solved, *confirmed)
         for each in checked
     ]
-    return StudyResult(
-        cases=cases_table([row for row in rows if row["case"] in wanted], rows[0]),
-        networks=_joined(list(by_case.values())),
+    cases_found = cases_table([row for row in rows if row["case"] in wanted], rows[0])
+    result = StudyResult(
+        cases=with_counts(cases_found, widened) if widened else cases_found,
+        networks=_joined(list((widened or by_case).values())),
         possible_networks=possible_networks_table(solved),
         contingency_networks=_joined(rankings),
         choquet=_joined(choquet),
@@ -111,6 +148,7 @@ def study(
             },
         ),
     )
+    return replace(result, engines={**result.engines, "native": Native().version()}) if widened else result
 
 
 def _ranking(networks: pd.DataFrame, contingency: str) -> pd.DataFrame:

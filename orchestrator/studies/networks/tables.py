@@ -52,7 +52,7 @@ class Tables:
             if each.verdict.feasible:
                 counted.loc[row, list(PATH_METRICS)] = list(path_metrics(each.passed, self._availability).values())
         table = pd.concat(
-            [pd.DataFrame([_cells(group, each) for each in checked], columns=_NETWORK_COLUMNS), counted], axis=1
+            [pd.DataFrame([network_cells(group, each) for each in checked], columns=_NETWORK_COLUMNS), counted], axis=1
         )
         table["feasible"] = table["feasible"].astype(bool)
         table["tri_score"] = self._indices["tri"].scores(everything, self._scale)
@@ -132,7 +132,7 @@ def possible_networks_table(groups: Iterable[tuple[Group, Sequence[Checked]]]) -
     return pd.DataFrame(rows, columns=_POSSIBLE_COLUMNS)
 
 
-def _cells(group: Group, checked: Checked) -> dict[str, Any]:
+def network_cells(group: Group, checked: Checked) -> dict[str, Any]:
     verdict, feeder = checked.verdict, group.feeder
     present, wanted = group.outage.start if group.outage else feeder.open_switches, verdict.state.open_switches
     return verdict_cells(verdict) | {

@@ -1,0 +1,1 @@
+"""`feeder conformance`: which features of a feeder an engine gets wrong."""
