@@ -12,23 +12,43 @@ if TYPE_CHECKING:
     from orchestrator.model.errors import EngineError as EngineError
     from orchestrator.model.errors import InputError as InputError
     from orchestrator.model.feeder import Feeder as Feeder
+    from orchestrator.studies.hourly import hourly as hourly
     from orchestrator.studies.networks.study import study as study
+    from orchestrator.studies.planning.hardening.study import plan_hardening as plan_hardening
+    from orchestrator.studies.planning.ties.study import plan_ties as plan_ties
+    from orchestrator.studies.planning.zones.study import plan_zones as plan_zones
+    from orchestrator.studies.reporting import figures as figures
+    from orchestrator.studies.reporting import write_report as write_report
+    from orchestrator.studies.restoration.contingencies import contingencies as contingencies
+    from orchestrator.studies.restoration.restore import restore as restore
     from orchestrator.studies.scenario.loading import load_feeder as load_feeder
     from orchestrator.studies.scenario.loading import load_scenario as load_scenario
     from orchestrator.studies.scenario.scenario import Scenario as Scenario
     from orchestrator.studies.score import score as score
     from orchestrator.studies.solve import solve as solve
+    from orchestrator.studies.solve_many import solve_many as solve_many
+    from orchestrator.studies.storm.study import storm as storm
 
 _HOMES = {
     "EngineError": "model.errors",
     "Feeder": "model.feeder",
     "InputError": "model.errors",
     "Scenario": "studies.scenario.scenario",
+    "contingencies": "studies.restoration.contingencies",
+    "figures": "studies.reporting",
+    "hourly": "studies.hourly",
     "load_feeder": "studies.scenario.loading",
     "load_scenario": "studies.scenario.loading",
+    "plan_hardening": "studies.planning.hardening.study",
+    "plan_ties": "studies.planning.ties.study",
+    "plan_zones": "studies.planning.zones.study",
+    "restore": "studies.restoration.restore",
     "score": "studies.score",
     "solve": "studies.solve",
+    "solve_many": "studies.solve_many",
+    "storm": "studies.storm.study",
     "study": "studies.networks.study",
+    "write_report": "studies.reporting",
 }
 __all__ = list(_HOMES)
 

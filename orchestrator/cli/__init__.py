@@ -6,7 +6,7 @@ import io
 import signal
 import sys
 
-from orchestrator.cli import engines, models, networks, planning, scores  # noqa: F401 - importing them adds their commands
+from orchestrator.cli import engines, models, networks, planning, reports, restoration, scores  # noqa: F401 - importing them adds their commands
 from orchestrator.cli.app import BAD_INPUT, ENGINE_FAILED, app
 from orchestrator.model.errors import EngineError, InputError
 
@@ -18,6 +18,6 @@ def main() -> None:
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
         app(prog_name="feeder")
-    except (InputError, EngineError) as error:
+    except (InputError, EngineError, OSError) as error:
         print(error, file=sys.stderr)
-        sys.exit(BAD_INPUT if isinstance(error, InputError) else ENGINE_FAILED)
+        sys.exit(ENGINE_FAILED if isinstance(error, EngineError) else BAD_INPUT)

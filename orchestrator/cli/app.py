@@ -5,11 +5,15 @@ Each command imports what it needs when it runs, so that `feeder --help` is inst
 
 from __future__ import annotations
 
+import inspect
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
+
+from orchestrator.cli import options as opt
+from orchestrator.engines import DEFAULT_TIMEOUT_S
 
 if TYPE_CHECKING:
     from orchestrator.runs.result import Result
@@ -30,20 +34,63 @@ app = typer.Typer(
 
 
 def run(command: str, source: str, output: Path | None, work: Callable[[Progress | None], R]) -> R:
-    """Do the work under a progress bar, write its folder, and print its summary."""
+    """Do the work under a progress bar, with its folder locked; then write the folder and print the summary."""
     from orchestrator.cli import printing
-    from orchestrator.runs.folder import own_files
+    from orchestrator.runs.folder import claimed
 
-    path = Path(source).resolve()
-    folder = output or Path("results", f"{path.parent.name if path.stem == 'scenario' else path.stem}-{command}")
-    own_files(folder)  # refuse someone else's folder before the work, not after
-    with printing.progress_bar() as progress:
-        result = work(progress)
-    result.write(folder)
+    folder = _folder(command, source, output)
+    with claimed(folder):
+        with printing.progress_bar() as progress:
+            result = work(progress)
+        result.write(folder)
     printing.show(result, folder)
     if result._details.get("engine_failures"):
         raise typer.Exit(ENGINE_FAILED)
     return result
+
+
+def study_command(group: typer.Typer) -> Callable[[Callable[..., Result]], None]:
+    """Adds a command on a scenario. Its function takes `RunOptions` first, and the flags for those are added here."""
+
+    def add(function: Callable[..., Result]) -> None:
+        def command(
+            engine: opt.Engines = None,
+            workers: opt.Workers = None,
+            scheduler: opt.Scheduler = None,
+            timeout_s: opt.Timeout = DEFAULT_TIMEOUT_S,
+            output: opt.Output = None,
+            **own: Any,
+        ) -> None:
+            folder = _folder(function.__name__, own["scenario"], output)
+            options = {
+                "engines": engine,
+                "workers": workers,
+                "scheduler": scheduler,
+                "timeout_s": timeout_s,
+                "resume_in": folder,
+            }
+            run(
+                function.__name__,
+                own["scenario"],
+                folder,
+                lambda progress: function({**options, "progress": progress}, **own),
+            )
+
+        lazy = {"RunOptions": Any, "Result": Any}  # imported for type checking only
+        parameters = [
+            *list(inspect.signature(function, locals=lazy, eval_str=True).parameters.values())[1:],
+            *list(inspect.signature(command, eval_str=True).parameters.values())[:-1],
+        ]
+        command.__dict__["__signature__"] = inspect.Signature(parameters)
+        command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+        group.command(function.__name__, help=function.__doc__)(command)
+
+    return add
+
+
+def _folder(command: str, source: str, output: Path | None) -> Path:
+    path = Path(source).resolve()
+    return output or Path("results", f"{path.parent.name if path.stem == 'scenario' else path.stem}-{command}")
 
 
 def _print_version(wanted: bool) -> None:

@@ -24,5 +24,6 @@ Opened = Annotated[
 ]
 Closed = Annotated[list[str] | None, Option("--close", metavar="SWITCH", help="Close it; repeats.")]
 FixedTaps = Annotated[bool, Option("--fixed-taps", help="Keep regulators and capacitors as the model has them.")]
-Workers = Annotated[int | None, Option(metavar="N", min=1, help="How many solves run at once [all cores].")]
+Workers = Annotated[int | None, Option(metavar="N", min=1, help="How many processes work at once [all cores].")]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this dask scheduler instead.")]
 Timeout = Annotated[float, Option("--timeout", metavar="SECONDS", help="The most that one solve may take.")]

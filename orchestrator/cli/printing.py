@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,6 +11,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from orchestrator.report.page import FILE_NAME as REPORT
 from orchestrator.report.summaries import summary_of
 from orchestrator.report.summary import Listing
 from orchestrator.runs.result import Result
@@ -64,7 +64,9 @@ def show(result: Result, folder: Path) -> None:
         console.print(summary.checked, style="bold", soft_wrap=not console.is_terminal)
     for warning in result.warnings:
         _console(stderr=True).print(f"Note: {warning}", style="yellow", soft_wrap=True)
-    console.print(f"Results are in {folder}", soft_wrap=True)
+    console.print(
+        f"Results are in {folder}" + (f"; open {folder / REPORT}" if result._has_report else ""), soft_wrap=True
+    )
 
 
 def show_diagnoses(diagnoses: Sequence[Diagnosis]) -> None:
@@ -76,8 +78,7 @@ def _show_listing(console: Console, listing: Listing) -> None:
     if not listing.rows:
         return
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1), collapse_padding=True)
-    for heading, *cells in zip(listing.headings, *listing.rows, strict=True):
-        numeric = all(re.fullmatch(r"[-+\d.,e%]*", cell) and not re.search(r"\d-", cell) for cell in cells)
+    for numeric, heading, *cells in zip(listing.numeric_columns(), listing.headings, *listing.rows, strict=True):
         longest_word = max(len(word) for text in (heading, *cells) for word in text.split() or [""])
         table.add_column(
             Text(heading), justify="right" if numeric else "left", overflow="fold", min_width=min(longest_word, 12)

@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from orchestrator.model.errors import listing
 
 ENGINE_TITLES = {"opendss": "OpenDSS", "gridlabd": "GridLAB-D", "epri": "EPRI's OpenDSS", "native": "the native engine"}
+_NUMBER = re.compile(r"([-+]?[\d.,]+(e[-+]?\d+)?%?)?")
 
 
 @dataclass(frozen=True)
@@ -22,6 +25,9 @@ class Listing:
     headings: list[str]
     rows: list[list[str]]
     note: str = ""
+
+    def numeric_columns(self) -> list[bool]:
+        return [all(_NUMBER.fullmatch(row[column]) for row in self.rows) for column in range(len(self.headings))]
 
 
 @dataclass(frozen=True)
@@ -34,7 +40,7 @@ class Summary:
 def shown(value: Any, pattern: str = "") -> str:
     if value is None or value is pd.NA or (isinstance(value, float) and math.isnan(value)):
         return ""
-    if isinstance(value, bool):
+    if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"
     return str(value) if isinstance(value, str) else format(value, pattern)
 
@@ -46,9 +52,26 @@ def listed(title: str, table: pd.DataFrame, columns: Mapping[str, str], note: st
     return Listing(title, list(columns), rows, note)
 
 
+def names_in(cell: Any) -> list[str]:
+    """The names in a cell that `name_list` wrote."""
+    return [quoted or bare for quoted, bare in re.findall(r'"([^"]+)"|(\S+)', shown(cell))]
+
+
+def island_sentences(islands: pd.DataFrame) -> list[str]:
+    return [
+        f"With its {row['serves']} load, rated {row['rated_kw']:,.0f} kW, the island of DER {row['island']} lasts "
+        + (
+            f"{row['hours']:.1f} h ({row['ends']})."
+            if shown(row["ends"])
+            else f"all {row['hours']:.0f} h of the profiles."
+        )
+        for row in islands.to_dict("records")
+    ]
+
+
 def switching(to_open: Any, to_close: Any) -> str:
     steps = [
-        f"{verb} {listing(names.split(), 12)}"
+        f"{verb} {listing(names_in(names), 12)}"
         for verb, names in (("open", shown(to_open)), ("close", shown(to_close)))
         if names
     ]

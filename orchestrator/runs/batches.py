@@ -54,7 +54,7 @@ def prepare(setting: Setting, key: str, packed: bytes | None) -> None:
 
 
 def run(setting: Setting, key: str, packed: bytes | None, tasks: Iterable[Any]) -> list[Outcome] | Exception:
-    """`packed` holds the work and its shared data, unless `prepare` brought them. An error is returned, to be raised."""
+    """`packed` holds the work and its shared data, unless `prepare` brought them. An error is returned."""
     try:
         panel, (work, shared) = _prepared(setting, key, packed)
         return run_here(panel, work, shared, tasks)

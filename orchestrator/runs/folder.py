@@ -85,6 +85,13 @@ def write_folder(folder: Path, files: Mapping[str, str], record: Mapping[str, An
         raise InputError(Fault(f"cannot write results: {error.strerror}", str(folder))) from None
 
 
+def replace_file(folder: Path, name: str, text: str) -> None:
+    try:
+        _write_whole(folder, name, text)
+    except OSError as error:
+        raise InputError(Fault(f"cannot write {name}: {error.strerror}", str(folder))) from None
+
+
 def _write_whole(folder: Path, name: str, text: str) -> None:
     target, partial = folder / name, folder / _PARTIAL
     target.parent.mkdir(parents=True, exist_ok=True)

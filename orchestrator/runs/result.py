@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
@@ -11,30 +12,11 @@ from typing import Any, ClassVar
 
 import pandas as pd
 
-from orchestrator.formats.tables.cells import csv_text
+from orchestrator.report.page import FILE_NAME as REPORT
+from orchestrator.report.page import page_of
+from orchestrator.report.stored import Stored as Stored
 from orchestrator.runs.folder import PRODUCT, claimed, write_folder
-
-
-def table_text(table: pd.DataFrame) -> str:
-    rows = table.astype(object).where(table.notna(), None).to_numpy().tolist()
-    return csv_text(list(map(str, table.columns)), rows)
-
-
-@dataclass(frozen=True, kw_only=True, eq=False)
-class Stored:
-    """A result as its folder holds it: the fields of `run.json`, and the tables."""
-
-    version: str
-    command: str
-    name: str
-    inputs: dict[str, str]
-    engines: dict[str, str]
-    seed: int | None
-    assumptions: list[str]
-    warnings: list[str]
-    details: dict[str, Any]
-    tables: dict[str, pd.DataFrame]
-    map: dict[str, Any] | None  # the content of `map.json`
+from orchestrator.runs.reading import MAP, RECORD_FIELDS, column_kinds, table_text
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -42,6 +24,7 @@ class Result:
     """Each DataFrame field is written as a CSV file of its name."""
 
     _command: ClassVar[str]
+    _has_report: ClassVar[bool] = True
 
     name: str
     inputs: Mapping[str, str] = field(default_factory=dict, repr=False)  # file name: SHA-256
@@ -56,12 +39,15 @@ class Result:
     def write(self, folder: str | os.PathLike[str]) -> None:
         """Write the result folder, as the command does."""
         stored = self._stored()
-        files = {f"{name}.csv": table_text(table) for name, table in stored.tables.items()}
-        record = {
-            each.name: getattr(stored, each.name) for each in fields(stored) if each.name not in ("tables", "map")
-        }
+        files = {f"{name}.csv": table_text(table) for name, table in stored.tables.items()} | dict(self._files)
+        if stored.map:
+            files[MAP] = json.dumps(stored.map, separators=(",", ":"), ensure_ascii=False)
+        if self._has_report:
+            files[REPORT] = page_of(stored)
+        record = {name: getattr(stored, name) for name in RECORD_FIELDS}
+        record["tables"] = {name: column_kinds(table) for name, table in stored.tables.items()}
         with claimed(Path(folder)):
-            write_folder(Path(folder), files | dict(self._files), record)
+            write_folder(Path(folder), files, record)
 
     def _stored(self) -> Stored:
         values = {each.name: getattr(self, each.name) for each in fields(self)}
@@ -75,6 +61,6 @@ class Result:
             assumptions=list(self.assumptions),
             warnings=list(self.warnings),
             details=dict(self._details),
-            map=self._map,
             tables={name: value for name, value in values.items() if isinstance(value, pd.DataFrame)},
+            map=self._map,
         )

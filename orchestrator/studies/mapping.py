@@ -23,6 +23,7 @@ _MOST_VIEWS = 300
 class MapBuilder:
     def __init__(self, critical: Sequence[str]) -> None:
         self._critical = critical
+        self.first_group: str | None = None  # the one that the report opens on, unless it is the first added
         self._views: list[tuple[str, str, str, Feeder, State, Profile | None]] = []
 
     def add(self, group: str, name: str, feeder: Feeder, verdict: Verdict, caption: str = "") -> None:
@@ -51,6 +52,13 @@ class MapBuilder:
             "critical": drawing.buses(self._critical),
             "branches": list(branches),
             "ends": [[drawing.bus_index[bus] for bus in branch.buses[:2]] for branch in branches.values()],
+            "normally_open": [
+                index
+                for index, each in enumerate(branches.values())
+                if each.name in normal.open_switches and isinstance(each, Line)
+            ],
+            "added": [index for index, key in enumerate(branches) if key not in normal.by_key],
+            "first_view": next((index for index, view in enumerate(kept) if view[0] == self.first_group), 0),
             "views_left_out": len(views) - len(kept),
             "views": [
                 {"group": group, "name": name, "caption": caption, **drawing.view(feeder, state, profile)}
@@ -76,6 +84,9 @@ class _Drawing:
             return [self._branch_index[each.key] for each in standing if (each.name in state.open_switches) == opened]
 
         view: dict[str, Any] = {
+            "dark": bool(state.damaged)
+            and not state.formers
+            and all(each.key in lost | state.disconnected for each in feeder.sources),
             "absent": [index for key, index in self._branch_index.items() if key not in feeder.by_key],
             "open": switches(True),
             "closed": switches(False),

@@ -94,7 +94,7 @@ def restore(
         for number, verdict in enumerate(verdicts, 1)
         if not verdict.feasible and confirmed.verdict.feasible
     ]
-    content = _plan_content(problem, confirmed) | {"case": case, "hour": hour}
+    content = _plan_content(problem, confirmed, steps) | {"case": case, "hour": hour}
     files = {f"models/{name}": text for name, text in confirmed.verdict.models().items()}
     return RestoreResult(
         plan=content,
@@ -143,7 +143,7 @@ def _add_views(
         )
 
 
-def _plan_content(problem: Problem, confirmed: Confirmed) -> dict[str, Any]:
+def _plan_content(problem: Problem, confirmed: Confirmed, steps: list[Step]) -> dict[str, Any]:
     feeder, plan, verdict = problem.feeder, confirmed.plan, confirmed.verdict
     load_kw = {bus: kva.real for bus, kva in feeder.load_kva_by_bus.items()}
     lost = [bus for bus in problem.rules.critical if bus in plan.lost_kw_by_bus]
@@ -160,7 +160,7 @@ def _plan_content(problem: Problem, confirmed: Confirmed) -> dict[str, Any]:
         "shed_kw": plan.kw_lost,
         "critical_kw_lost": plan.critical_kw_lost,
         "critical_loads_lost": problem.restorer().why_lost(plan.state.damaged, lost),
-        "shed_buses": [bus for bus in load_kw if bus in plan.shed],
+        "shed_buses": [bus for step in steps if step.operation.action == "shed" for bus in step.operation.elements],
         "grid_forming": sorted(plan.state.formers),
         "dispatch": [asdict(order) for order in plan.state.dispatch],
         **{name: None if math.isnan(value) else value for name, value in figures.items()},

@@ -59,6 +59,7 @@ class _Order:
         self._gangs = [link.switches for link in SiteGraph(self._feeder).switch_links]
         final = energise(self._feeder, plan.state)
         self._island_of = {bus: source.former.name for (bus, _), source in final.trace.source.items() if source.former}
+        self._on_grid = [bus.name for bus in final.live.buses if bus.name not in self._island_of]
         self._sources_off = plan.state.disconnected & {source.key for source in self._feeder.sources}
         self._orders_left = _MOST_ORDERS_TRIED
 
@@ -88,9 +89,7 @@ class _Order:
     def switching(self, state: State) -> list[Operation]:
         """Opening comes before closing, and load is shed before it is picked up."""
         wanted, plan = self._plan.state.open_switches, self._plan
-        shed = tuple(
-            bus.name for bus in self._feeder.buses if bus.name in plan.shed and bus.name not in self._island_of
-        )
+        shed = tuple(bus for bus in self._on_grid if bus in plan.shed)
         back = state.disconnected - self._sources_off
         return [
             *([Operation("shed", shed, "keep within the limits")] if shed else []),
