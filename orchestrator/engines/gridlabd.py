@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import cmath
 from collections.abc import Mapping
+from itertools import chain
 
 from orchestrator.engines import DEFAULT_TIMEOUT_S
 from orchestrator.engines.controls import solve_with_controls
 from orchestrator.engines.protocol import PowerFlow
 from orchestrator.engines.supervisor import WorkerError, WorkerPool
-from orchestrator.formats.glm.writer import GlmModel, UnsupportedError
+from orchestrator.formats.glm.objects import Probe
+from orchestrator.formats.glm.writer import GlmModel, UnsupportedError, written_zip
 from orchestrator.model.demand import leg_voltages_pu, leg_zip
 from orchestrator.model.elements import Node
 from orchestrator.model.feeder import Feeder
@@ -46,21 +48,24 @@ class GridLabD:
     def _solve_once(self, feeder: Feeder, assumed_v: Mapping[Node, complex] | None) -> PowerFlow:
         try:
             model = GlmModel(feeder, assumed_v)
-            probes = [*model.voltage_probes.values(), *model.current_probes.values()]
-            values = self._workers.call(
-                "solve", model=model.text(), probes=[(probe.name, probe.property) for probe in probes]
-            )
+            probes = chain(model.voltage_probes.values(), *model.current_probes.values())
+            wanted = list(dict.fromkeys((probe.name, probe.property) for probe in probes))
+            values = self._workers.call("solve", model=model.text(), probes=wanted)
         except UnsupportedError as error:
             return PowerFlow(engine=self.name, status="unsupported", message=str(error))
         except WorkerError as error:
             return PowerFlow(engine=self.name, status=error.status, message=str(error))
         if values is None:
             return PowerFlow(engine=self.name, status="not_converged", message="did not converge")
-        readings = iter([probe.sign * value for probe, value in zip(probes, values, strict=True)])
+        found = dict(zip(wanted, values, strict=True))
+
+        def total(*terms: Probe) -> complex:
+            return complex(sum(term.factor * found[term.name, term.property] for term in terms))
+
         return PowerFlow(
             engine=self.name,
-            voltages_v={node: next(readings) for node in model.voltage_probes},
-            currents_a={terminal: next(readings) for terminal in model.current_probes},
+            voltages_v={node: total(probe) for node, probe in model.voltage_probes.items()},
+            currents_a={terminal: total(*terms) for terminal, terms in model.current_probes.items()},
             taps={unit.name: unit.tap for unit in feeder.regulators},
             capacitors_closed={bank.name: bank.closed for bank in feeder.capacitors},
         )
@@ -72,5 +77,5 @@ def _load_error(feeder: Feeder, assumed_v: Mapping[Node, complex] | None, found_
     for load in feeder.loads:
         assumed_pu = leg_voltages_pu(load, assumed_v) if assumed_v else [None] * len(load.legs)
         for assumed, found in zip(assumed_pu, leg_voltages_pu(load, found_v), strict=True):
-            error_kva += abs(leg_zip(load, assumed).at(found) - leg_zip(load, found).at(found))
+            error_kva += abs(written_zip(load, assumed).at(found) - leg_zip(load, found).at(found))
     return error_kva / (sum(abs(complex(load.kw, load.kvar)) for load in feeder.loads) or 1.0)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 import unicodedata
 
-_MOST_CHARACTERS = 48  # GridLAB-D cuts names at 63
+_MOST_CHARACTERS = 54  # GridLAB-D cuts names at 63
 
 
 class Names:
@@ -13,16 +13,19 @@ class Names:
 
     def __init__(self) -> None:
         self._given: dict[tuple[str, str], str] = {}
-        self._taken: set[str] = set()
+        self._copies: dict[str, int] = {}
 
     def __call__(self, name: str, prefix: str = "") -> str:
         if (prefix, name) not in self._given:
-            plain = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode()
-            stem = prefix + (re.sub(r"[^A-Za-z0-9_-]", "_", plain)[:_MOST_CHARACTERS] or "_")
-            spelled, copy = stem, 1
-            while spelled.lower() in self._taken:
-                copy += 1
-                spelled = f"{stem}_{copy}"
-            self._taken.add(spelled.lower())
-            self._given[prefix, name] = spelled
+            self._given[prefix, name] = self.fresh(name, prefix)
         return self._given[prefix, name]
+
+    def fresh(self, name: str, prefix: str = "") -> str:
+        """A name that has not been given before."""
+        plain = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode()
+        stem = spelled = (prefix + (re.sub(r"[^A-Za-z0-9_-]", "_", plain) or "_"))[:_MOST_CHARACTERS]
+        while spelled.lower() in self._copies:
+            self._copies[stem.lower()] += 1
+            spelled = f"{stem}_{self._copies[stem.lower()]}"
+        self._copies[spelled.lower()] = 1
+        return spelled

@@ -27,6 +27,10 @@ def _comment(text: str) -> str:
     return re.sub(r"[^A-Za-z0-9 _.,:+()-]", "_", text)
 
 
+def _glm_phases(letters: str) -> str:
+    return letters if letters.endswith("S") else f"{letters}N"
+
+
 @cache
 def _environment() -> jinja2.Environment:
     environment = jinja2.Environment(
@@ -37,7 +41,7 @@ def _environment() -> jinja2.Environment:
         keep_trailing_newline=True,
         auto_reload=False,
     )
-    environment.filters.update(n=number, z=_complex, comment=_comment)
+    environment.filters.update(n=number, z=_complex, comment=_comment, phases=_glm_phases)
     return environment
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import difflib
+import os
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -69,10 +70,13 @@ class Faults:
 def did_you_mean(name: str, known: Iterable[str]) -> str:
     """A suffix that suggests the nearest known name, or nothing if none is near."""
     by_folded = {candidate.casefold(): candidate for candidate in known}
-    nearest = difflib.get_close_matches(name.casefold(), by_folded, n=1, cutoff=0.5)
-    if not nearest and " " in name.strip():
-        return did_you_mean(name.split()[-1], by_folded.values())
-    return f'; did you mean "{by_folded[nearest[0]]}"?' if nearest else ""
+    whole = name.casefold()[:200]
+    ranked = [
+        (difflib.SequenceMatcher(None, near, word).ratio(), len(os.path.commonprefix([near, word])), near)
+        for word in dict.fromkeys([whole, *whole.split()[-1:]])  # "bus 480" may mean "48"
+        for near in difflib.get_close_matches(word, by_folded, n=20, cutoff=0.5)
+    ]
+    return f'; did you mean "{by_folded[max(ranked)[2]]}"?' if ranked else ""
 
 
 def count_of(number: int, noun: str, plural: str | None = None) -> str:

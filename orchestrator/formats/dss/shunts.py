@@ -166,11 +166,15 @@ class Shunts:
             bus = self._script.spelled(f"bus.{end[0][0]}")
             phase = self._wiring[end[min(int(number), watched["phases"]) - 1 if number.isdecimal() else 0]]
             branch = next((each for each in branches if bus in each.buses), None)
-            plain = mode != "voltage" or bank.connection == "wye"
-            if branch and mode in ("voltage", "current", "kvar") and plain and phase in ABC:
+            if branch and mode in ("voltage", "current", "kvar") and phase in ABC:
                 if not number.isdecimal() or control["vbus"]:
                     self._notes.add("a capacitor control measures one phase, at its monitored terminal", bank.name)
                 volts, overridden = float(control["ptratio"]), is_yes(control["voltoverride"])
+                if bank.connection == "delta" and (mode == "voltage" or overridden):
+                    self._notes.add(
+                        "a delta capacitor's control measures to neutral, at its settings over √3", bank.name
+                    )
+                    volts /= SQRT3
                 scale = {"voltage": volts, "current": float(control["ctratio"]), "kvar": 1.0}[mode]
                 return CapacitorControl(
                     mode=mode,
@@ -183,7 +187,5 @@ class Shunts:
                     override_max_v=float(control["vmax"]) * volts if overridden else None,
                     delay_s=float(control["delay"]),
                 )
-        self._notes.add(
-            "a capacitor controlled by time, power factor or line-to-line voltage stays as it is solved", bank.name
-        )
+        self._notes.add("a capacitor controlled by time or power factor stays as it is solved", bank.name)
         return None

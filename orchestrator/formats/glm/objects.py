@@ -1,10 +1,20 @@
-"""The GridLAB-D objects that the templates print."""
+"""The GridLAB-D objects that the templates print. Their phases are letters, as in `AB`, or `AS` on a triplex."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, field
 
-from orchestrator.model.elements import TapControl
+from orchestrator.model.elements import Element
+from orchestrator.model.errors import EngineError
+
+Properties = dict[str, str | float | complex]
+
+
+class UnsupportedError(EngineError):
+    """GridLAB-D has no objects for an element."""
+
+    def __init__(self, element: Element, what: str) -> None:
+        super().__init__(f"{element.key} is {what}, which GridLAB-D cannot represent")
 
 
 @dataclass(kw_only=True)
@@ -12,8 +22,13 @@ class GlmNode:
     name: str
     phases: str
     nominal_v: float
-    voltages_v: dict[str, complex]  # fixed at a swing bus, and otherwise the solver's first guess
+    voltages_v: dict[str, complex]  # by A, B, C, 1 or 2; fixed at a swing bus, and otherwise the solver's first guess
     swing: bool = False
+    place: tuple[float, float] | None = None
+
+    @property
+    def triplex(self) -> bool:
+        return self.phases.endswith("S")
 
 
 @dataclass(kw_only=True)
@@ -27,6 +42,7 @@ class GlmLink:
 @dataclass(frozen=True, kw_only=True)
 class GlmLineConfiguration:
     name: str
+    triplex: bool
     z_ohm_per_mile: tuple[tuple[str, complex], ...]  # each with its row and column, as "12"
     c_nf_per_mile: tuple[tuple[str, float], ...]
 
@@ -56,17 +72,15 @@ class GlmRegulator(GlmLink):
     raise_taps: int
     lower_taps: int
     step_pu: float
-    resistance_ohm: float
-    ganged: bool
-    controls: dict[str, TapControl] = field(default_factory=dict)
+    control: Properties = field(default_factory=dict)
+    sense_node: str | None = None
 
 
 @dataclass(kw_only=True)
 class GlmLoad:
     name: str
-    parent: str
+    parent: GlmNode
     phases: str
-    nominal_v: float
     properties: dict[str, complex]
     group: str = ""
 
@@ -74,18 +88,18 @@ class GlmLoad:
 @dataclass(kw_only=True)
 class GlmCapacitor:
     name: str
-    parent: str
+    parent: GlmNode
     phases: str
-    nominal_v: float
     rated_v: float
     leg_var: float
     closed: bool
+    control: Properties = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
 class Probe:
-    """Where a result is read: `sign` times a property of an object."""
+    """One term of a result: `factor` times a property of an object."""
 
     name: str
     property: str
-    sign: int = 1
+    factor: complex = 1

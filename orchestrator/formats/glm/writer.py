@@ -2,300 +2,319 @@
 
 from __future__ import annotations
 
-import cmath
-import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
-from orchestrator.formats.glm.objects import (
-    GlmCapacitor,
-    GlmLine,
-    GlmLineConfiguration,
-    GlmLoad,
-    GlmNode,
-    GlmRegulator,
-    GlmTransformer,
-    Probe,
-)
-from orchestrator.formats.names import Names
+from orchestrator.formats.glm.network import FEET_PER_MILE, KM_PER_FOOT, KM_PER_MILE, Network, phasor, polarity
+from orchestrator.formats.glm.objects import GlmCapacitor, GlmLine, GlmLoad, GlmRegulator, Properties
+from orchestrator.formats.glm.objects import UnsupportedError as UnsupportedError
+from orchestrator.formats.glm.windings import Windings
 from orchestrator.formats.templating import render
-from orchestrator.model.demand import leg_voltages_pu, leg_zip
+from orchestrator.model.demand import Zip, leg_voltages_pu, leg_zip
 from orchestrator.model.elements import (
-    ABC,
-    KM_PER_UNIT,
     NEGLIGIBLE_OHM,
     SPLIT,
     Capacitor,
     Der,
-    Element,
     Line,
     LineCode,
     Load,
     Node,
-    Phases,
     Regulator,
     Source,
     Transformer,
+    Winding,
     ordered,
 )
-from orchestrator.model.errors import EngineError
 from orchestrator.model.feeder import Feeder
-from orchestrator.topology.angles import PHASE_ANGLE_DEG, nominal_angles_deg
-from orchestrator.topology.energisation import trace
 
 FILE_NAME = "model.glm"
-KM_PER_MILE, KM_PER_FOOT = KM_PER_UNIT["mile"], KM_PER_UNIT["ft"]
-
-_DELTA_LEGS = {frozenset("ab"): ("AB", 30.0), frozenset("bc"): ("BC", -90.0), frozenset("ca"): ("CA", 150.0)}
-_CONNECT_TYPES = {("wye", "wye"): "WYE_WYE", ("delta", "delta"): "DELTA_DELTA", ("delta", "wye"): "DELTA_GWYE"}
-
-
-class UnsupportedError(EngineError):
-    """GridLAB-D has no object for an element."""
-
-    def __init__(self, element: Element, what: str) -> None:
-        super().__init__(f"{element.key} is {what}, which GridLAB-D cannot represent")
+# GridLAB-D states a constant current against these angles, and turns it with the voltage.
+LEG_ANGLE_DEG = {"A": 0.0, "B": -120.0, "C": 120.0, "AB": 30.0, "BC": -90.0, "CA": 150.0}
+_REGULATOR_KVA = 1000.0  # only the base of its per-unit impedance
 
 
-def _letters(phases: Phases) -> str:
-    return "".join(ordered(phases)).upper()
-
-
-def _phasor(magnitude: float, angle_deg: float) -> complex:
-    value = cmath.rect(magnitude, math.radians(angle_deg))
-    return complex(round(value.real, 10), round(value.imag, 10))
-
-
-class GlmModel:
-    """A feeder in GridLAB-D's objects, and the probes by which results are read back.
+class GlmModel(Network):
+    """A feeder in GridLAB-D's objects.
 
     GridLAB-D's loads are impedance, current and power at every voltage. Given `voltages_v`, each load is written as
-    it behaves there; without, as it behaves within its limits.
+    it behaves there; without, as it behaves within its limits. `notes` lists what is approximated.
     """
 
     def __init__(self, feeder: Feeder, voltages_v: Mapping[Node, complex] | None = None) -> None:
-        self.feeder = feeder
-        self.nodes: dict[str, GlmNode] = {}
-        self.lines: list[GlmLine] = []
-        self.transformers: list[GlmTransformer] = []
+        super().__init__(feeder, voltages_v or {})
         self.regulators: list[GlmRegulator] = []
-        self.loads: list[GlmLoad] = []
         self.capacitors: list[GlmCapacitor] = []
-        self.voltage_probes: dict[Node, Probe] = {}
-        self.current_probes: dict[tuple[str, Node], Probe] = {}  # into the branch or source with that key
-        self._names = Names()
-        self._configurations: dict[LineCode, GlmLineConfiguration] = {}
-
-        angles_deg = nominal_angles_deg(trace(feeder.branches, feeder.sources))
-        for bus in feeder.buses:
-            if bus.phases[0] in SPLIT:
-                raise UnsupportedError(bus, "split-phase")
-            guess = {phase: angles_deg.get((bus.name, phase), PHASE_ANGLE_DEG[phase]) for phase in bus.phases}
-            name = self._add_node(self._node(bus.name), bus.kv_ln * 1000, guess)
-            self.voltage_probes |= {(bus.name, phase): Probe(name, f"voltage_{phase.upper()}") for phase in bus.phases}
+        self._windings = Windings(self)
+        self._links: dict[str, str] = {}  # the link at the start of each branch, by its key
+        self._service_kva: dict[str, complex] = defaultdict(complex)  # constant power, by split-phase bus
         for source in feeder.sources:
             self._add_source(source)
         for line in feeder.lines:
             self._add_line(line)
         for transformer in feeder.transformers:
-            self._add_transformer(transformer)
+            self._windings.add(transformer, transformer)
         banks: dict[tuple[object, ...], list[Regulator]] = defaultdict(list)
         for unit in feeder.regulators:
-            banks[unit.buses, unit.r_ohm, unit.x_ohm, unit.step_pu, unit.min_tap, unit.max_tap].append(unit)
+            if unit.connection == "delta":
+                self._add_delta_regulator(unit)
+                continue
+            control = unit.control and (unit.control.target_v, unit.control.band_v, unit.control.pt_ratio)
+            settings = (unit.r_ohm, unit.x_ohm, unit.step_pu, unit.min_tap, unit.max_tap, control)
+            banks[unit.buses, *settings, unit.control and (unit.control.ct_primary_a, unit.control.remote_bus)].append(
+                unit
+            )
         for bank in banks.values():
-            self._add_regulators(bank)
+            phases = [phase for unit in bank for phase in unit.phases]
+            for units in [bank] if len(set(phases)) == len(phases) else [[unit] for unit in bank]:
+                self._add_regulators(units)
         for shunt in feeder.shunts:
-            if isinstance(shunt, Capacitor) and shunt.connection == "wye":
+            if isinstance(shunt, Capacitor) and shunt.connection == "wye" and shunt.phases[0] not in SPLIT:
                 self._add_capacitor(shunt)
             else:
                 self._add_load(shunt, voltages_v)
+        self._add_steadying_loads()
 
     def text(self, remarks: Sequence[str] = (), controls: bool = False) -> str:
         return render(
             "glm/model.glm.j2",
             feeder=self.feeder,
             glm=self,
-            configurations=self._configurations.values(),
             remarks=remarks,
             controls=controls,
             negligible_ohm=NEGLIGIBLE_OHM,
         )
 
-    def _node(self, bus: str) -> str:
-        return self._names(bus, "bus_")
-
-    def _name(self, element: Element) -> str:
-        return self._names(element.name, f"{element.kind}_")
-
-    def _add_node(self, name: str, nominal_v: float, angles_deg: Mapping[str, float], v_pu: float = 1.0) -> str:
-        voltages_v = {phase.upper(): _phasor(nominal_v * v_pu, angle) for phase, angle in angles_deg.items()}
-        self.nodes[name] = GlmNode(
-            name=name, phases=_letters(tuple(angles_deg)), nominal_v=nominal_v, voltages_v=voltages_v
-        )
-        return name
-
-    def _probe(self, key: str, link: str, phases: Phases, from_bus: str | None, to_bus: str | None) -> None:
-        for phase in phases:
-            if from_bus is not None:
-                self.current_probes[key, (from_bus, phase)] = Probe(link, f"current_in_{phase.upper()}")
-            if to_bus is not None:
-                self.current_probes[key, (to_bus, phase)] = Probe(link, f"current_out_{phase.upper()}", -1)
-
-    def _configuration(self, code: LineCode) -> GlmLineConfiguration:
-        if code not in self._configurations:
-            cells = [
-                (f"{ABC.index(first) + 1}{ABC.index(second) + 1}", row, column)
-                for row, first in enumerate(code.phases)
-                for column, second in enumerate(code.phases)
-            ]
-            self._configurations[code] = GlmLineConfiguration(
-                name=self._name(code),
-                z_ohm_per_mile=tuple(
-                    (cell, complex(code.r_ohm_per_km[row][column], code.x_ohm_per_km[row][column]) * KM_PER_MILE)
-                    for cell, row, column in cells
-                ),
-                c_nf_per_mile=tuple((cell, code.c_nf_per_km[row][column] * KM_PER_MILE) for cell, row, column in cells),
-            )
-        return self._configurations[code]
-
-    def _add_impedance(self, name: str, ends: tuple[str, str], phases: Phases, own: complex, mutual: complex) -> None:
-        """A lumped impedance, in ohms, as a line one mile long."""
-        code = LineCode.symmetric(name, phases, own / KM_PER_MILE, mutual / KM_PER_MILE)
-        self.lines.append(
-            GlmLine(
-                name=name,
-                glm_class="overhead_line",
-                phases=_letters(phases),
-                from_node=ends[0],
-                to_node=ends[1],
-                configuration=self._configuration(code),
-                length_ft=KM_PER_MILE / KM_PER_FOOT,
-            )
-        )
-
     def _add_source(self, source: Source) -> None:
-        angles_deg = {phase: source.angle_deg + PHASE_ANGLE_DEG[phase] for phase in source.phases}
-        swing = self._add_node(self._name(source), self.feeder.bus[source.bus].kv_ln * 1000, angles_deg, source.v_pu)
-        self.nodes[swing].swing = True
-        link = self._names(source.name, "source_impedance_")
+        node, letters = self.node(source.bus), self.letters(source.bus, source.phases)
+        swing = self.beside(node, letters, self.name(source))
+        swing.swing = True
+        for phase, v_pu in source.voltages_pu.items():
+            volts = polarity(phase) * v_pu * node.nominal_v
+            swing.voltages_v[self.letter((source.bus, phase))] = complex(round(volts.real, 10), round(volts.imag, 10))
+        link = self.names(source.name, "source_impedance_")
         mutual = (source.z0_ohm - source.z1_ohm) / 3
-        own = source.z1_ohm + mutual
-        self._add_impedance(
-            link, (swing, self._node(source.bus)), source.phases, own, mutual * (len(source.phases) == 3)
-        )
-        self._probe(source.key, link, source.phases, None, source.bus)
+        self.add_impedance(link, swing, node, letters, source.z1_ohm + mutual, mutual * (len(source.phases) == 3))
+        self.probe(source.key, link, source.bus, source.phases, into=False)
 
     def _add_line(self, line: Line) -> None:
-        code = line.code if line.closed else None  # a line whose status is OPEN makes the solution NaN
-        glm_class = "switch" if not code else "underground_line" if code.underground else "overhead_line"
-        self.lines.append(
+        start, end = self.node(line.from_bus), self.node(line.to_bus)
+        if not line.closed and start.triplex:
+            self.notes.add("GridLAB-D has no open switch on a triplex, so this is left out", line.key)
+            return
+        if not line.closed and self.letters(line.from_bus, line.phases) != self.letters(line.to_bus, line.phases):
+            self.notes.add("GridLAB-D cannot join services on different phases, so this is left out", line.key)
+            return
+        letters, code, length_ft = (
+            self.shared_letters(line, line.buses, line.phases),
+            line.code,
+            line.length_km / KM_PER_FOOT,
+        )
+        if not code and start.triplex:
+            code = LineCode.symmetric("joint", line.phases, NEGLIGIBLE_OHM * (1 + 1j) / KM_PER_MILE)
+            length_ft = FEET_PER_MILE
+        if code and not line.closed:  # a line whose status is OPEN makes the solution NaN, so a switch follows it
+            start, before = self.beside(start, letters, self.part_name(self.name(line), "end")), start
+            self.add_line(
+                GlmLine(
+                    name=self.part_name(self.name(line), "span"),
+                    glm_class="underground_line" if code.underground else "overhead_line",
+                    phases=letters,
+                    from_node=before.name,
+                    to_node=start.name,
+                    configuration=self.configuration(_without_capacitance(code), letters),
+                    length_ft=length_ft,
+                    rating_a=line.rating_a,
+                )
+            )
+            code = None
+        kind = "triplex" if start.triplex else "underground" if code and code.underground else "overhead"
+        self.add_line(
             GlmLine(
-                name=self._name(line),
-                glm_class=glm_class,
-                phases=_letters(line.phases),
-                from_node=self._node(line.from_bus),
-                to_node=self._node(line.to_bus),
-                configuration=self._configuration(code) if code else None,
-                length_ft=line.length_km / KM_PER_FOOT,
+                name=self.name(line),
+                glm_class=f"{kind}_line" if code else "switch",
+                phases=letters,
+                from_node=start.name,
+                to_node=end.name,
+                configuration=self.configuration(code, letters) if code else None,
+                length_ft=length_ft,
                 rating_a=line.rating_a,
                 switch=line.switch,
                 closed=line.closed,
             )
         )
+        self._links[line.key] = self.name(line)
         if line.closed:
-            self._probe(line.key, self._name(line), line.phases, line.from_bus, line.to_bus)
+            self.probe(line.key, self.name(line), line.from_bus, line.phases, into=True)
+            self.probe(line.key, self.name(line), line.to_bus, line.phases, into=False)
 
-    def _add_transformer(self, transformer: Transformer) -> None:
-        first, second, *more = transformer.windings
-        connect_type = _CONNECT_TYPES.get((first.connection, second.connection))
-        if more or not connect_type or first.phases != second.phases or len(first.phases) == 2 or transformer.leads:
-            raise UnsupportedError(transformer, "wound in a way")
-        if transformer.no_load_loss_pct or transformer.magnetizing_pct:
-            raise UnsupportedError(transformer, "a transformer with core losses")
-        self.transformers.append(
-            GlmTransformer(
-                name=self._name(transformer),
-                phases=_letters(first.phases),
-                from_node=self._node(first.bus),
-                to_node=self._node(second.bus),
-                connect_type=connect_type,
-                kva=transformer.kva,
-                primary_v=first.kv * first.tap_pu * 1000,
-                secondary_v=second.kv * second.tap_pu * 1000,
-                impedances_pu=(complex(first.r_pct + second.r_pct, transformer.x_pct[0]) / 100,),
+    def _add_delta_regulator(self, unit: Regulator) -> None:
+        if unit.control:
+            self.notes.add("GridLAB-D has no delta regulator, so this is a transformer fixed at its tap", unit.key)
+        kv = self.feeder.bus[unit.from_bus].nameplate_kv(unit.phases, "delta")
+        pct_per_ohm = _REGULATOR_KVA / (10 * kv**2)
+        windings = tuple(
+            Winding(
+                bus=bus, phases=unit.phases, connection="delta", kv=kv, r_pct=unit.r_ohm * pct_per_ohm / 2, tap_pu=tap
             )
+            for bus, tap in zip(unit.buses, (1.0, unit.ratio), strict=True)
         )
-        self._probe(transformer.key, self._name(transformer), first.phases, first.bus, second.bus)
+        kva = _REGULATOR_KVA * len(unit.legs)
+        self._windings.add(
+            Transformer(name=unit.name, windings=windings, kva=kva, x_pct=(unit.x_ohm * pct_per_ohm,)), unit
+        )
 
     def _add_regulators(self, bank: list[Regulator]) -> None:
         first = bank[0]
-        if first.connection != "wye":
-            raise UnsupportedError(first, "delta-connected")
-        name, input_node = self._name(first), self._node(first.from_bus)
-        phases = ordered({phase for unit in bank for phase in unit.phases})
-        entry = name
+        if first.phases[0] in SPLIT:
+            raise UnsupportedError(first, "a regulator on a split-phase service")
+        letters = self.shared_letters(first, first.buses, ordered({phase for unit in bank for phase in unit.phases}))
+        name = entry = self.name(first)
+        start = self.node(first.from_bus)
         if abs(complex(first.r_ohm, first.x_ohm)) > 2 * NEGLIGIBLE_OHM:
-            outer = self.nodes[input_node]
-            input_node, entry = self._names(first.name, "regulator_input_"), self._names(first.name, "regulator_z_")
-            guess = {phase: math.degrees(cmath.phase(outer.voltages_v[phase.upper()])) for phase in phases}
-            self._add_node(input_node, outer.nominal_v, guess)
-            self._add_impedance(entry, (outer.name, input_node), phases, complex(first.r_ohm, first.x_ohm), 0)
-        self.regulators.append(
-            GlmRegulator(
-                name=name,
-                phases=_letters(phases),
-                from_node=input_node,
-                to_node=self._node(first.to_bus),
-                taps={phase.upper(): unit.tap for unit in bank for phase in unit.phases},
-                raise_taps=max(first.max_tap, 1),
-                lower_taps=max(-first.min_tap, 1),
-                step_pu=first.step_pu,
-                resistance_ohm=NEGLIGIBLE_OHM,
-                ganged=len(first.phases) > 1,
-                controls={unit.phases[unit.control.leg].upper(): unit.control for unit in bank if unit.control},
+            start, outer, entry = (
+                self.beside(start, letters, self.part_name(name, "input")),
+                start,
+                self.part_name(name, "impedance"),
             )
+            self.add_impedance(entry, outer, start, letters, complex(first.r_ohm, first.x_ohm))
+        link = GlmRegulator(
+            name=name,
+            phases=letters,
+            from_node=start.name,
+            to_node=self.node(first.to_bus).name,
+            taps={self.letter((unit.to_bus, phase)): unit.tap for unit in bank for phase in unit.phases},
+            raise_taps=max(first.max_tap, 1),
+            lower_taps=max(-first.min_tap, 1),
+            step_pu=first.step_pu,
+            control=self._tap_control(bank),
+            sense_node=self.node(first.control.remote_bus).name if first.control and first.control.remote_bus else None,
         )
+        self.separate(link)
+        self.regulators.append(link)
         for unit in bank:
-            self._probe(unit.key, entry, unit.phases, unit.from_bus, None)
-            self._probe(unit.key, name, unit.phases, None, unit.to_bus)
+            self._links[unit.key] = entry
+            self.probe(unit.key, entry, unit.from_bus, unit.phases, into=True)
+            self.probe(unit.key, name, unit.to_bus, unit.phases, into=False)
+
+    def _tap_control(self, bank: list[Regulator]) -> Properties:
+        control = bank[0].control
+        if not control:
+            return {}
+        scale = control.pt_ratio if control.remote_bus else 1
+        measured = {self.letter((u.to_bus, u.phases[u.control.leg])): u.control for u in bank if u.control}
+        properties: Properties = {
+            "Control": "REMOTE_NODE" if control.remote_bus else "LINE_DROP_COMP",
+            "control_level": "BANK" if len(bank) == 1 and len(bank[0].phases) > 1 else "INDIVIDUAL",
+            "band_center": control.target_v * scale,
+            "band_width": control.band_v * scale,
+            "power_transducer_ratio": control.pt_ratio,
+            "current_transducer_ratio": control.ct_primary_a,
+            "CT_phase": "".join(sorted(measured)),
+            "PT_phase": "".join(sorted(measured)),
+            "time_delay": control.delay_s,
+        }
+        for letter, each in measured.items():
+            properties |= {f"compensator_r_setting_{letter}": each.r_v, f"compensator_x_setting_{letter}": each.x_v}
+        return properties
 
     def _add_capacitor(self, capacitor: Capacitor) -> None:
         self.capacitors.append(
             GlmCapacitor(
-                name=self._name(capacitor),
-                parent=self._node(capacitor.bus),
-                phases=_letters(capacitor.phases),
-                nominal_v=self.feeder.bus[capacitor.bus].kv_ln * 1000,
+                name=self.name(capacitor),
+                parent=self.node(capacitor.bus),
+                phases=self.letters(capacitor.bus, capacitor.phases),
                 rated_v=capacitor.leg_kv * 1000,
                 leg_var=capacitor.kvar * 1000 / len(capacitor.legs),
                 closed=capacitor.closed,
+                control=self._capacitor_control(capacitor),
             )
         )
 
+    def _capacitor_control(self, capacitor: Capacitor) -> Properties:
+        control = capacitor.control
+        if not control:
+            return {}
+        common: Properties = {"pt_phase": self.letter((control.bus, control.phase)), "time_delay": control.delay_s}
+        sensed = self.node(control.bus).name
+        if control.mode == "voltage":
+            settings: Properties = {"voltage_set_low": control.on, "voltage_set_high": control.off}
+            return {"control": "VOLT", "remote_sense": sensed, **common, **settings}
+        branch = self.feeder.by_key[control.branch]
+        if control.branch not in self._links or not isinstance(branch, Line | Regulator):
+            self.notes.add("a capacitor that watches a transformer is fixed in GridLAB-D", capacitor.key)
+            return {}
+        common["remote_sense"] = self._links[control.branch]
+        if control.mode == "current":
+            return {"control": "CURRENT", **common, "current_set_high": control.on, "current_set_low": control.off}
+        per_phase = 1000 / len(branch.phases)  # GridLAB-D measures one
+        common |= {"VAr_set_high": control.on * per_phase, "VAr_set_low": control.off * per_phase}
+        if control.override_min_v is None or control.override_max_v is None:
+            return {"control": "VAR", **common}
+        limits: Properties = {"voltage_set_low": control.override_min_v, "voltage_set_high": control.override_max_v}
+        return {"control": "VARVOLT", **common, "remote_sense_B": sensed, **limits}
+
     def _add_load(self, shunt: Load | Capacitor | Der, voltages_v: Mapping[Node, complex] | None) -> None:
-        rated_v = shunt.leg_kv * 1000
-        levels_pu = leg_voltages_pu(shunt, voltages_v) if voltages_v else [None] * len(shunt.legs)
+        rated_v, node = shunt.leg_kv * 1000, self.node(shunt.bus)
+        known = voltages_v and all((shunt.bus, phase) in voltages_v for phase in shunt.phases)
+        levels_pu = leg_voltages_pu(shunt, voltages_v) if voltages_v and known else [None] * len(shunt.legs)
         properties: dict[str, complex] = {}
-        for (first, second), v_pu in zip(shunt.legs, levels_pu, strict=True):
-            suffix, angle_deg = (
-                _DELTA_LEGS[frozenset((first, second))] if second else (f"{first.upper()}N", PHASE_ANGLE_DEG[first])
-            )
-            parts = leg_zip(shunt, v_pu)
-            if parts.power:
-                properties[f"constant_power_{suffix}"] = parts.power * 1000
-            if parts.current:
+        for leg, v_pu in zip(shunt.legs, levels_pu, strict=True):
+            suffix = self.leg_suffix(shunt.bus, leg)
+            impedance, current, power = parts = written_zip(shunt, v_pu)
+            if isinstance(shunt, Load) and (shunt.model == "exponential" or parts != leg_zip(shunt)):
+                self.notes.add(
+                    "GridLAB-D's loads have no exponents or voltage limits, so these match at their solved voltage only",
+                    shunt.name,
+                )
+            if node.triplex:
+                self._service_kva[shunt.bus] += power
+            if power:
+                properties[f"constant_power_{suffix}"] = power * 1000
+            if current:
                 properties[f"constant_current_{suffix}"] = (
-                    parts.current * 1000 / _phasor(rated_v, angle_deg)
+                    current * 1000 / phasor(rated_v, LEG_ANGLE_DEG[suffix])
                 ).conjugate()
-            if parts.impedance:
-                properties[f"constant_impedance_{suffix}"] = rated_v**2 / (parts.impedance * 1000).conjugate()
+            if impedance:
+                properties[f"constant_impedance_{suffix}"] = rated_v**2 / (impedance * 1000).conjugate()
+        if isinstance(shunt, Capacitor) and (shunt.control or not shunt.closed):
+            self.notes.add("a delta or split-phase capacitor is a fixed load in GridLAB-D", shunt.key)
+        phases = self.letters(shunt.bus, shunt.phases)
+        group = "" if isinstance(shunt, Load) else shunt.kind
         self.loads.append(
-            GlmLoad(
-                name=self._name(shunt),
-                parent=self._node(shunt.bus),
-                phases=_letters(shunt.phases),
-                nominal_v=self.feeder.bus[shunt.bus].kv_ln * 1000,
-                properties=properties,
-                group="" if isinstance(shunt, Load) else shunt.kind,
-            )
+            GlmLoad(name=self.name(shunt), parent=node, phases=phases, properties=properties, group=group)
         )
+
+    def _add_steadying_loads(self) -> None:
+        """A load and its negative at each service's primary, which draw nothing but let a heavy feeder converge.
+
+        GridLAB-D's Newton step has the wrong slope for a triplex load, and the same wrong slope for
+        `constant_power_AN`. It has the right one for `constant_power_A`, so the pair puts that in its place.
+        """
+        primaries: dict[str, dict[str, complex]] = defaultdict(lambda: defaultdict(complex))
+        for bus, kva in self._service_kva.items():
+            steps = self.trace.upstream((bus, self.feeder.bus[bus].phases[0]))
+            branch, node = next(((each, node) for each, node in steps if node[1] not in SPLIT), (None, ("", "")))
+            if kva and isinstance(branch, Transformer) and branch.windings[0].connection == "wye":
+                primaries[node[0]][f"constant_power_{self.letter(node)}"] += kva * 1000
+                primaries[node[0]][f"constant_power_{self.letter(node)}N"] -= kva * 1000
+        for bus, properties in primaries.items():
+            parent = self.node(bus)
+            name = self.part_name(parent.name, "steadying")
+            self.loads.append(
+                GlmLoad(name=name, parent=parent, phases=parent.phases, properties=properties, group="steadying")
+            )
+
+
+def written_zip(shunt: Load | Capacitor | Der, v_pu: float | None) -> Zip:
+    """A leg as the model has it. A triplex's constant current does not turn with its voltage, so it is not used."""
+    parts = leg_zip(shunt, v_pu)
+    if shunt.phases[0] not in SPLIT or not parts.current:
+        return parts
+    near_pu = v_pu or 1.0
+    return Zip(parts.impedance + parts.current / (2 * near_pu), 0, parts.power + parts.current * near_pu / 2)
+
+
+def _without_capacitance(code: LineCode) -> LineCode:
+    return replace(code, c_nf_per_km=tuple(tuple(0.0 for _ in row) for row in code.c_nf_per_km))

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+from orchestrator.report.stored import Stored
 from orchestrator.report.summary import Summary, checked_by, listed
-from orchestrator.runs.result import Stored
 
 
 def summarise(result: Stored) -> Summary:

@@ -1,0 +1,310 @@
+"""Any transformer from the few that GridLAB-D has.
+
+A connection that it lacks becomes a star: each winding reaches one inner node through its share of the impedance. A wye
+winding does so through `WYE_WYE`, and a delta through `DELTA_GWYE`, of whose three cores only those needed are loaded.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Callable
+from functools import cached_property
+
+import networkx as nx
+
+from orchestrator.formats.glm.network import LETTERS, Network
+from orchestrator.formats.glm.objects import GlmNode, GlmTransformer, UnsupportedError
+from orchestrator.model.elements import ABC, SPLIT, SQRT3, Capacitor, Element, Leg, LineCode, Transformer, Winding
+from orchestrator.topology.angles import delta_direction
+from orchestrator.topology.circuit import ungrounded_buses
+
+_STRAY_SHARE = 1e-6  # of the rating: the admittance that ties a floating winding to ground, as in OpenDSS
+_FLOATING_PU = 1e3j  # the zero-sequence impedance of a floating wye; more is lost in rounding
+_BLOCKING = 1e4  # how many times its own impedance a delta's leads put in the zero sequence
+_SMALL_PU = 1e-4 + 1e-4j  # a link's impedance where the winding's own is not positive; a line takes it back
+
+
+def _following(letter: str, steps: int) -> str:
+    return LETTERS[(LETTERS.index(letter) + steps) % 3]
+
+
+def star_impedances_pu(transformer: Transformer) -> list[complex]:
+    r_pu = [winding.r_pct / 100 for winding in transformer.windings]
+    if len(r_pu) == 2:
+        return [complex(sum(r_pu), transformer.x_pct[0] / 100) / 2] * 2
+    x12, x13, x23 = (x_pct / 200 for x_pct in transformer.x_pct)
+    return list(map(complex, r_pu, (x12 + x13 - x23, x12 + x23 - x13, x13 + x23 - x12)))
+
+
+def _is_positive(impedance: complex) -> bool:
+    return impedance.real >= 0 and impedance.imag >= 0 and abs(impedance) > 0
+
+
+def _leg_v(winding: Winding) -> float:
+    return winding.leg_kv * winding.tap_pu * 1000
+
+
+class Windings:
+    def __init__(self, network: Network) -> None:
+        self._network = network
+
+    @cached_property
+    def _grounded_behind(self) -> set[str]:
+        """The transformers behind whose delta winding something returns current through the ground."""
+        feeder, traced = self._network.feeder, self._network.trace
+        floating = ungrounded_buses(feeder, traced)
+        nodes = [
+            (each.bus, each.phases[0])
+            for each in feeder.shunts
+            if each.connection == "wye" and not (isinstance(each, Capacitor) and len(each.phases) == 3)
+        ]
+        nodes += [(w.bus, w.phases[0]) for unit in feeder.transformers for w in unit.windings if w.connection == "wye"]
+        return {branch.key for node in nodes if node[0] in floating for branch, _ in traced.upstream(node)}
+
+    @cached_property
+    def _balanced(self) -> set[str]:
+        """Buses that can have no zero-sequence voltage, which is where `DELTA_GWYE` is right as it stands."""
+        feeder = self._network.feeder
+        level = nx.Graph([each.buses for each in (*feeder.lines, *feeder.regulators)])
+        level.add_nodes_from(feeder.bus)
+        skewed = {each.bus for each in feeder.shunts if each.connection == "wye"}
+        skewed |= {each.bus for each in feeder.sources if each.unbalance}
+        skewed |= {w.bus for unit in feeder.transformers for w in unit.windings if w.connection == "wye"}
+        skewed |= {unit.to_bus for unit in feeder.regulators}
+        skewed |= {line.to_bus for line in feeder.lines if line.code and not _is_transposed(line.code)}
+        return {bus for buses in nx.connected_components(level) if not buses & skewed for bus in buses}
+
+    def _may_ground(self, transformer: Transformer, winding: Winding) -> bool:
+        """Whether a delta feeds a system that is joined to ground nowhere else.
+
+        Grounding it then changes no voltage between phases, and GridLAB-D hardly converges without.
+        """
+        network = self._network
+        feeds = [network.trace.feed.get((winding.bus, phase)) for phase in ABC]
+        return transformer.key in network.feeder.by_key and all(
+            feed
+            and isinstance(feed[0], Transformer)
+            and feed[1][0] in transformer.buses
+            and feed[0].key not in self._grounded_behind
+            and all(each.connection == "delta" for each in feed[0].windings if each.bus == winding.bus)
+            for feed in feeds
+        )
+
+    def add(self, transformer: Transformer, owner: Element) -> None:
+        """`owner` is the element whose currents these are."""
+        if not self._add_native(transformer, owner):
+            _Star(self._network, transformer, owner).build(self._may_ground)
+        core_pu = complex(transformer.no_load_loss_pct, -transformer.magnetizing_pct) / 100
+        if core_pu:
+            second = transformer.windings[1]
+            siemens = core_pu * transformer.kva * 1000 / len(second.legs) / _leg_v(second) ** 2
+            legs = second.legs
+            if second.connection == "floating_wye":
+                legs, siemens = (("a", "b"), ("b", "c"), ("c", "a")), siemens / 3
+            self._network.add_shunt(owner, "core", second.bus, dict.fromkeys(legs, siemens))
+
+    def _add_native(self, transformer: Transformer, owner: Element) -> bool:
+        network, (first, second, *more) = self._network, transformer.windings
+        letters, impedances_pu = network.letters(first.bus, first.phases), star_impedances_pu(transformer)
+        connections = (first.connection, second.connection)
+        if first.phases[0] in SPLIT or first.connection == "floating_wye":
+            return False
+        if _is_centre_tapped(transformer):
+            if first.connection != "wye" or f"{letters}S" != network.node(second.bus).phases:
+                return False
+            connect_type, letters = "SINGLE_PHASE_CENTER_TAPPED", f"{letters}S"
+            impedances_pu[1:] = impedances_pu[1:] if second.phases == ("s1",) else impedances_pu[:0:-1]
+        elif more or letters != network.letters(second.bus, second.phases):
+            return False
+        elif connections == ("wye", "wye") and (len(letters) == 1 or first.phases == second.phases):
+            connect_type = "WYE_WYE"
+        elif first.phases != ABC or second.phases != ABC:
+            return False
+        elif connections == ("delta", "wye") and _lags(transformer) and first.bus in self._balanced:
+            connect_type = "DELTA_GWYE"
+        elif connections == ("delta", "delta") and owner is transformer and owner.key not in self._grounded_behind:
+            connect_type = "DELTA_DELTA"  # in truth wye-wye, which is the same between phases if nothing is grounded
+        else:
+            return False
+        impedances_pu = impedances_pu if more else [sum(impedances_pu)]
+        if not all(map(_is_positive, impedances_pu)):
+            return False
+        link = GlmTransformer(
+            name=network.name(owner),
+            phases=letters,
+            from_node=network.node(first.bus).name,
+            to_node=network.node(second.bus).name,
+            connect_type=connect_type,
+            kva=transformer.kva,
+            primary_v=first.kv * first.tap_pu * 1000,
+            secondary_v=second.kv * second.tap_pu * 1000,
+            impedances_pu=tuple(impedances_pu),
+        )
+        network.add_transformer(link)
+        for winding in transformer.windings:
+            network.probe(owner.key, link.name, winding.bus, winding.phases, into=winding is first)
+        return True
+
+
+def _add_delta_leads(
+    network: Network, owner: str, winding: Winding, coil_ohm: complex, grounded: bool = False
+) -> tuple[GlmNode, str]:
+    """A node for `DELTA_GWYE` to start at, and the line to it, which holds `coil_ohm` of each coil's impedance.
+
+    That transformer draws zero-sequence current on its delta side, which no delta does. The line blocks the current,
+    or has two phases only and leaves the third free to cancel it; unless the winding is to be `grounded` in this way.
+    """
+    node, letters = network.node(winding.bus), network.letters(winding.bus, ABC if grounded else winding.phases)
+    guess_v = {letter: node.voltages_v[letter] for letter in letters}
+    guess_v |= {letter: -sum(guess_v.values()) for letter in LETTERS if letter not in letters}
+    end = network.add_node(network.part_name(owner, "terminals"), node.nominal_v, guess_v)
+    name = network.part_name(owner, "leads")
+    mutual_ohm = 1j * abs(coil_ohm) * _BLOCKING if len(letters) == 3 and not grounded else 0
+    network.add_impedance(name, node, end, letters, coil_ohm / len(winding.phases) + mutual_ohm, mutual_ohm)
+    return end, name
+
+
+def _is_transposed(code: LineCode) -> bool:
+    matrices = (code.r_ohm_per_km, code.x_ohm_per_km, code.c_nf_per_km)
+    return code.phases == ABC and all(len({round(sum(row), 8) for row in matrix}) == 1 for matrix in matrices)
+
+
+def _lags(transformer: Transformer) -> bool:
+    """Whether the shift is the one that GridLAB-D chooses from the voltage ratio."""
+    first, second = transformer.windings
+    return delta_direction(transformer, first) == (-1 if first.kv * first.tap_pu > second.kv * second.tap_pu else 1)
+
+
+def _is_centre_tapped(transformer: Transformer) -> bool:
+    halves = transformer.windings[1:]
+    alike = len({(half.bus, _leg_v(half)) for half in halves}) == 1
+    return alike and {half.phases for half in halves} == {("s1",), ("s2",)}
+
+
+class _Star:
+    def __init__(self, network: Network, transformer: Transformer, owner: Element) -> None:
+        self.network, self.transformer, self.owner = network, transformer, owner
+        self.name = network.name(owner)
+        self.windings = transformer.windings[:1] if _is_centre_tapped(transformer) else transformer.windings
+        if any(winding.phases[0] in SPLIT for winding in self.windings):
+            raise UnsupportedError(owner, "wound on a split-phase bus without a centre tap")
+        self.coils = [self._coils(winding) for winding in self.windings]
+        self.core_letters = [self._core_letter(core) for core in range(len(self.coils[0]))]
+        if len(set(self.core_letters)) < len(self.core_letters):
+            raise UnsupportedError(owner, "wound so that its phases change places")
+        self.star_v = _leg_v(self.windings[0])
+        self.core_kva = transformer.kva / len(self.core_letters)
+        first = network.node(self.windings[0].bus).voltages_v
+        guess_v = {
+            x: first[p] - (first[q] if q else 0) for x, (p, q) in zip(self.core_letters, self.coils[0], strict=True)
+        }
+        self.star = network.add_node(self._part("star"), self.star_v, guess_v)
+
+    def _part(self, role: str) -> str:
+        return self.network.part_name(self.name, role)
+
+    def _coils(self, winding: Winding) -> list[Leg]:
+        """The letters that each core's coil joins."""
+        legs = list(winding.legs)
+        if len(legs) == 3 and delta_direction(self.transformer, winding) < 0:
+            legs = [(phase, winding.phases[index - 1]) for index, phase in enumerate(winding.phases)]
+        letter = self.network.letter
+        return [(letter((winding.bus, p)), q and letter((winding.bus, q))) for p, q in legs]
+
+    def _core_letter(self, core: int) -> str:
+        choices = [x for x in self.coils[0][core] if x and all(x in coils[core] for coils in self.coils)]
+        if len(self.windings) < len(self.transformer.windings):
+            choices = [x for x in choices if x == self.network.node(self.transformer.windings[1].bus).phases[0]]
+        if not choices:
+            raise UnsupportedError(self.owner, "wound so that its phases change places")
+        return choices[0]
+
+    def build(self, may_ground: Callable[[Transformer, Winding], bool]) -> None:
+        impedances_pu = star_impedances_pu(self.transformer)
+        centre_tapped = len(self.windings) < len(self.transformer.windings)
+        if centre_tapped:
+            impedances_pu[0] -= _SMALL_PU
+        for winding, coils, z_pu in zip(self.windings, self.coils, impedances_pu, strict=False):
+            grounded = winding.connection == "wye" or may_ground(self.transformer, winding)
+            if winding.connection == "delta":
+                self._add_delta(winding, coils, z_pu, grounded)
+            else:
+                self._add_wye(winding, z_pu)
+            if not grounded:
+                siemens = -0.5j * _STRAY_SHARE * self.core_kva * 1000 / _leg_v(winding) ** 2
+                self.network.add_shunt(self.owner, "stray", winding.bus, {(p, None): siemens for p in winding.phases})
+        if centre_tapped:
+            self._add_centre_tap(impedances_pu[1:])
+
+    def _link(
+        self, start: GlmNode, end: GlmNode, letters: str, kind: str, volts: tuple[float, float], z_pu: complex
+    ) -> str:
+        """`volts` are across one core's coils."""
+        scale = SQRT3 if len(letters) == 3 else 1
+        link = GlmTransformer(
+            name=self._part("winding"),
+            phases=letters,
+            from_node=start.name,
+            to_node=end.name,
+            connect_type=kind,
+            kva=self.core_kva * (3 if len(letters) == 3 else 1),
+            primary_v=volts[0] * (1 if kind == "DELTA_GWYE" else scale),
+            secondary_v=volts[1] * scale,
+            impedances_pu=(z_pu,),
+        )
+        self.network.add_transformer(link)
+        return link.name
+
+    def _to_star(self, start: GlmNode, letters: str, start_v: float, z_pu: complex, zero_pu: complex = 0) -> str:
+        """`zero_pu` is added to the zero sequence alone."""
+        if _is_positive(z_pu) and not zero_pu:
+            return self._link(start, self.star, letters, "WYE_WYE", (start_v, self.star_v), z_pu)
+        middle = self.network.beside(self.star, letters, self._part("inside"))
+        base_ohm = self.star_v**2 / self.core_kva / 1000
+        mutual_ohm = zero_pu * base_ohm / 3
+        own_ohm = (z_pu - _SMALL_PU) * base_ohm + mutual_ohm
+        self.network.add_impedance(self._part("impedance"), middle, self.star, letters, own_ohm, mutual_ohm)
+        return self._link(start, middle, letters, "WYE_WYE", (start_v, self.star_v), _SMALL_PU)
+
+    def _add_wye(self, winding: Winding, z_pu: complex) -> None:
+        network = self.network
+        zero_pu = _FLOATING_PU if winding.connection == "floating_wye" else 0
+        link = self._to_star(network.node(winding.bus), self.star.phases, _leg_v(winding), z_pu, zero_pu)
+        network.probe(self.owner.key, link, winding.bus, winding.phases, into=True)
+
+    def _add_delta(self, winding: Winding, coils: list[Leg], z_pu: complex, grounded: bool) -> None:
+        network, leg_v = self.network, _leg_v(winding)
+        groups: dict[tuple[int, int], str] = defaultdict(str)
+        for letter, (first, second) in sorted(zip(self.core_letters, coils, strict=True)):
+            other = second if first == letter else first
+            groups[1 if other == _following(letter, 1) else -1, 1 if first == letter else -1] += letter
+        first_pu = z_pu / 3 if _is_positive(z_pu) else _SMALL_PU
+        coil_ohm = first_pu * leg_v**2 / self.core_kva / 1000
+        for (direction, sign), letters in groups.items():
+            start, entry = _add_delta_leads(network, self.name, winding, coil_ohm, grounded)
+            # Stepping up puts AB on core A, and stepping down puts AC there.
+            inner_v = leg_v if direction > 0 else leg_v / 2
+            guess_v = {x: (v - start.voltages_v[_following(x, direction)]) for x, v in start.voltages_v.items()}
+            inner = network.add_node(self._part("coil"), inner_v, {x: v * inner_v / leg_v for x, v in guess_v.items()})
+            self._link(start, inner, LETTERS, "DELTA_GWYE", (leg_v, inner_v), first_pu)
+            self._to_star(inner, letters, sign * inner_v, z_pu - 2 * first_pu, first_pu * (len(letters) == 3))
+            network.probe(self.owner.key, entry, winding.bus, winding.phases, into=True)
+
+    def _add_centre_tap(self, halves_pu: list[complex]) -> None:
+        if not all(map(_is_positive, halves_pu)):
+            raise UnsupportedError(self.owner, "centre-tapped with a negative reactance in each half")
+        halves = self.transformer.windings[1:]
+        service = self.network.node(halves[0].bus)
+        link = GlmTransformer(
+            name=self.name,
+            phases=service.phases,
+            from_node=self.star.name,
+            to_node=service.name,
+            connect_type="SINGLE_PHASE_CENTER_TAPPED",
+            kva=self.transformer.kva,
+            primary_v=self.star_v,
+            secondary_v=_leg_v(halves[0]),
+            impedances_pu=(_SMALL_PU, *(halves_pu if halves[0].phases == ("s1",) else halves_pu[::-1])),
+        )
+        self.network.add_transformer(link)
+        self.network.probe(self.owner.key, link.name, halves[0].bus, SPLIT, into=False)
