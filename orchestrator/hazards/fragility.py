@@ -57,11 +57,15 @@ class Storm:
     repair_h_per_km: float = 5.0
 
     @property
-    def highest_wind_m_s(self) -> float:
-        return max(weather.wind_m_s for weather in (self.weather, *self.local_weather.values()))
+    def wind_m_s(self) -> float:
+        """Its own; or if only its regions have wind, their highest."""
+        return self.weather.wind_m_s or max(
+            weather.wind_m_s for weather in (self.weather, *self.local_weather.values())
+        )
 
-    def with_highest_wind(self, wind_m_s: float) -> Storm:
-        ratio = wind_m_s / self.highest_wind_m_s
+    def with_wind(self, wind_m_s: float) -> Storm:
+        """With every region's wind in proportion."""
+        ratio = wind_m_s / self.wind_m_s
         return replace(
             self,
             weather=replace(self.weather, wind_m_s=self.weather.wind_m_s * ratio),

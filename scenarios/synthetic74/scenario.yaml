@@ -6,7 +6,7 @@ description: Remote switches and undergrounding on a random tree of 74 lines, ag
 # The storm and costs follow Int. J. Electrical Power and Energy Systems 141 (2022) 108116, which does not give its network.
 feeder: feeder
 
-critical_loads: [20, 60]
+critical_loads: [24, 72]
 
 assumptions:
   - The feeder is a random tree of ours. Its 20 kV, impedances, ratings, power factor of 0.95 and critical loads are assumed.

@@ -9,8 +9,10 @@ from pydantic import Field, model_validator
 
 from orchestrator.studies.scenario.sections import Construction, Name, NotNegative, Positive, Probability, Section, Tie
 
+MOST_SAMPLES = 1_000_000
+
 Count = Annotated[int, Field(ge=1)]
-Samples = Annotated[int, Field(ge=2, le=10_000_000)]
+Samples = Annotated[int, Field(ge=2, le=MOST_SAMPLES)]
 Seed = Annotated[int, Field(ge=0)]
 Share = Annotated[float, Field(gt=0, le=1)]
 
@@ -164,7 +166,7 @@ class OutsideTie(Section):
 
 class Sweep(Section):
     wind_m_s: list[Positive] = []
-    """The highest wind; every region's changes in proportion."""
+    """In place of the storm's own; every region's changes in proportion."""
     repair_h_per_km: list[Positive] = []
 
 
@@ -209,6 +211,10 @@ class ZonesSpec(Section):
     """Subtransient."""
     inverter_fault_pu: Positive = 1.2
     """An inverter's fault current over its rated current."""
+
+    @property
+    def most_steps(self) -> int:
+        return int(self.site_kw / self.step_kw + 1e-9)
 
 
 class Plans(Section):

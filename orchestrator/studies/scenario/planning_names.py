@@ -200,7 +200,7 @@ class _StormReader:
         sites = SiteGraph(feeder)
         graph = sites.graph(sites.closed_links(feeder.open_switches))
         graph.add_edges_from((0, feeder.site[source.bus]) for source in feeder.sources)
-        order = {}
+        order: dict[str, int] = {}
         for above, site in nx.bfs_edges(graph, 0):
             order[site] = len(order)
             if above in at_site:

@@ -1,0 +1,158 @@
+"""Solves a plan in the simulators: on the grid, and in each island that it counts on."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from orchestrator.engines.panel import Panel
+from orchestrator.hazards.tree import Indices
+from orchestrator.model.feeder import Feeder
+from orchestrator.model.state import State
+from orchestrator.studies import islands
+from orchestrator.studies.feasibility import Failure, Rules
+from orchestrator.studies.planning.setting import Grid, checked_hours
+from orchestrator.studies.scenario.changes import with_der, with_tie
+from orchestrator.studies.scenario.profiles import Profiles
+from orchestrator.studies.scenario.sections import Changes
+from orchestrator.studies.session import Session
+from orchestrator.studies.tables import VERDICT_COLUMNS, verdict_cells
+from orchestrator.studies.verdict import Verdict, judge
+from orchestrator.topology.circuit import energise
+
+PLAN_VERDICT_COLUMNS = ["feasible", "verdict", "reason", "verified_by"]
+MOST_FALLBACKS = 4  # next-best plans that are tried when the simulators reject one
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A state that a plan must hold."""
+
+    label: str
+    feeder: Feeder
+    state: State
+    island_kw: float | None = None  # in an island, its load
+    whole: bool = False  # whether the plan counts on the island to carry all of that
+    shed_kw: float = 0.0  # on the grid, what the state sheds
+
+
+@dataclass(frozen=True)
+class Check:
+    label: str
+    verdict: Verdict
+    shed_kw: float
+
+
+def built(feeder: Feeder, changes: Changes) -> Feeder:
+    """The feeder with a plan's switches, ties and DERs. A buried line keeps its impedance, so it is left alone."""
+    switches = set(changes.switches)
+    feeder = replace(feeder, lines=tuple(replace(e, switch=True) if e.name in switches else e for e in feeder.lines))
+    for tie in changes.ties:
+        feeder = with_tie(feeder, tie, {code.name: code for code in feeder.line_codes})
+    for der in changes.ders:
+        feeder = with_der(feeder, der)
+    return feeder
+
+
+def grid_trials(profiles: Profiles | None, feeder: Feeder) -> list[Trial]:
+    state = islands.with_formers(feeder, State.switched(feeder))
+    return [Trial(f"grid at {what}", then, state) for what, then in _hourly(profiles, feeder).items()]
+
+
+def island_trials(
+    grid: Grid, feeder: Feeder, head: Indices, zones: Iterable[int], whole: Collection[int] = ()
+) -> Iterator[Trial]:
+    """Each of these zones alone, with the switches around it open, in the hours in which the grid is checked."""
+    tree, hourly = grid.tree, _hourly(grid.profiles, feeder)
+    for zone in zones:
+        inside = {bus for bus, node in tree.node_of.items() if head[node] == zone}
+        bounds = np.flatnonzero((head == zone) != (head[tree.parent] == zone))
+        state = State(
+            open_switches=feeder.open_switches | {line.name for node in bounds for line in tree.lines[node]},
+            disconnected=frozenset(each.key for each in (*feeder.sources, *feeder.shunts) if each.bus not in inside),
+        )
+        for what, then in hourly.items():
+            load_kw = sum(load.kw for load in then.loads if load.bus in inside)
+            yield Trial(f"island from bus {tree.bus[zone]} at {what}", then, state, load_kw, zone in whole)
+
+
+def _hourly(profiles: Profiles | None, feeder: Feeder) -> dict[str, Feeder]:
+    hours = checked_hours(profiles, feeder)
+    return {what: profiles.at(feeder, hour) if profiles else feeder for hour, what in hours.items()}
+
+
+def solved(session: Session, plan: str, trials: Sequence[Trial]) -> list[Check]:
+    checks = session.runner.map("Checking plans", _check, session.rules, trials)
+    session.note(check.verdict for check in checks)
+    for trial, check in zip(trials, checks, strict=True):
+        session.map.add(plan, trial.label, trial.feeder, check.verdict)
+    if any(trial.island_kw is not None for trial in trials):
+        session.assumptions.append(islands.ASSUMPTION)
+    return checks
+
+
+def held(trial: Trial, rules: Rules, solve: islands.Solver) -> tuple[State, list[Failure]]:
+    """An island's state under the island rule, and how that falls short of what the plan counts on."""
+
+    def served_kw(state: State) -> float:
+        return sum(load.kw for load in trial.feeder.loads if load.key not in state.disconnected)
+
+    state = islands.with_islands_held(trial.feeder, trial.state, rules, solve)
+    assert trial.island_kw is not None
+    if (kept_kw := served_kw(state)) >= trial.island_kw - 1e-6:
+        return state, []
+    if trial.whole:
+        return state, [Failure("island_short", f"it holds {kept_kw:,.0f} of its {trial.island_kw:,.0f} kW")]
+    unlimited = replace(rules, v_min_pu=0.0, v_max_pu=2.0, loading_pct=1e9, unbalance_pct=None)
+    rated_kw = served_kw(islands.with_islands_held(trial.feeder, trial.state, unlimited, solve))
+    if kept_kw < 0.98 * rated_kw:  # the two searches for the most load stop at slightly different places
+        sentence = f"voltage or current limits hold it to {kept_kw:,.0f} kW, though its DERs carry {rated_kw:,.0f} kW"
+        return state, [Failure("island_short", sentence)]
+    return state, []
+
+
+def _check(panel: Panel, rules: Rules, trial: Trial) -> Check:
+    if trial.island_kw is None:
+        return Check(
+            trial.label, judge(panel, energise(trial.feeder, trial.state), rules, keep_models=False), trial.shed_kw
+        )
+    state, failures = held(trial, rules, panel.solve_reference)
+    verdict = judge(panel, energise(trial.feeder, state), rules, keep_models=False)
+    shed_kw = round(trial.island_kw - verdict.served_kw, 6)
+    return Check(trial.label, replace(verdict, failures=(*verdict.failures, *failures)), shed_kw)
+
+
+def holds(checks: Sequence[Check]) -> bool:
+    return all(check.verdict.feasible for check in checks)
+
+
+def plan_cells(checks: Sequence[Check]) -> dict[str, Any]:
+    """A plan's verdict: its first failure, and the engines that solved all of its states."""
+    failed = [check for check in checks if not check.verdict.feasible]
+    engines = [check.verdict.verified_by for check in checks]
+    return {
+        "feasible": not failed,
+        "verdict": failed[0].verdict.code if failed else "feasible",
+        "reason": "; ".join(f"{check.label}: {check.verdict.reason}" for check in failed[:3]),
+        "verified_by": " ".join(name for name in engines[0] if all(name in each for each in engines)),
+    }
+
+
+def checks_table(checks: Iterable[tuple[str, Sequence[Check]]]) -> pd.DataFrame:
+    rows = [
+        {"plan": plan, "state": check.label, "served_kw": check.verdict.served_kw, "shed_kw": check.shed_kw}
+        | verdict_cells(check.verdict)
+        for plan, own in checks
+        for check in own
+    ]
+    return pd.DataFrame(rows, columns=["plan", "state", "served_kw", "shed_kw", *VERDICT_COLUMNS])
+
+
+def unused_name(feeder: Feeder, der: str) -> str:
+    while f"der {der}" in feeder.by_key:
+        der = f"new-{der}"
+    return der

@@ -1,0 +1,1 @@
+"""Remote switches, undergrounding, outside ties, and PV with batteries, chosen together."""

@@ -1,0 +1,219 @@
+"""`feeder plan hardening`."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Unpack
+
+import numpy as np
+import pandas as pd
+
+from orchestrator.engines.panel import Panel
+from orchestrator.formats.tables.cells import name_list
+from orchestrator.hazards.tree import Indices
+from orchestrator.model.errors import InputError
+from orchestrator.runs.result import Result
+from orchestrator.scoring.indices import scaled
+from orchestrator.studies.planning import checking
+from orchestrator.studies.planning.cases import asked_plans, scenario_files
+from orchestrator.studies.planning.checking import Check
+from orchestrator.studies.planning.costs import catalogue
+from orchestrator.studies.planning.hardening import builds, sizing
+from orchestrator.studies.planning.hardening.builds import Build
+from orchestrator.studies.planning.hardening.problem import ASSETS, Problem
+from orchestrator.studies.planning.hardening.search import PlanFront, points_of, search
+from orchestrator.studies.planning.setting import ENERGY_ASSUMPTION, ZONE_ASSUMPTIONS, Setting, amount
+from orchestrator.studies.scenario.loading import PathLike
+from orchestrator.studies.scenario.planning import HardeningSpec
+from orchestrator.studies.scenario.scenario import Scenario
+from orchestrator.studies.session import RunOptions, Session, running
+
+_SWEEP_COLUMNS = ["wind_m_s", "repair_h_per_km", "plan", "annual_cost", "ens_kwh", "avoided_kwh"]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class HardeningResult(Result):
+    _command = "hardening"
+
+    front: pd.DataFrame = field(repr=False)
+    checks: pd.DataFrame = field(repr=False)
+    sweep: pd.DataFrame = field(repr=False)
+    annuities: pd.DataFrame = field(repr=False)
+
+
+def plan_hardening(
+    scenario: Scenario | PathLike,
+    *,
+    case: str | None = None,
+    budgets: Sequence[float] | None = None,
+    plans: str | Sequence[str] | None = None,
+    seed: int | None = None,
+    **options: Unpack[RunOptions],
+) -> HardeningResult:
+    """The front of annual cost against expected energy not supplied.
+
+    The recommended plans, and any of the front's that `plans` names, are solved and written as scenario cases.
+    """
+    setting = Setting.of(scenario, case)
+    scenario, seed = setting.scenario, setting.seed(seed)
+    spec, costs = scenario._spec.plan.hardening, scenario._spec.costs
+    annuities = catalogue(scenario, ASSETS)
+    problem = Problem.of(setting, dict(zip(annuities["asset"], annuities["annual_cost"], strict=True)))
+    if not problem.highest.any():
+        raise scenario._error("nothing can be built; give costs for switch, underground_km or battery_kwh", "costs")
+    if spec.sweep.wind_m_s and not setting.storm.wind_m_s:
+        raise scenario._error("the storm has no wind to scale", "plan", "hardening", "sweep", "wind_m_s")
+    winds = {wind: problem.under(setting.storm.with_wind(wind)) for wind in spec.sweep.wind_m_s}
+    winds |= {setting.storm.wind_m_s: problem}
+
+    with running(scenario, options) as session:
+        found = session.runner.map("Searching for plans", _search, (spec, seed), list(winds.values()))
+        fronts = dict(zip(winds, found, strict=True))
+        front = fronts[setting.storm.wind_m_s]
+        table = _front_table(setting, problem, front, annuities)
+        names = table["plan"].tolist()
+        rankings = _rankings(setting, table, budgets)
+        asked = [names.index(name) for name in asked_plans(plans, names, "the front")]
+        checks: dict[int, list[Check]] = {}
+
+        def holds(row: int) -> bool:
+            if row not in checks:
+                checks[row] = checking.solved(session, names[row], Build(setting, problem, front.plans[row]).trials())
+            return checking.holds(checks[row])
+
+        chosen = {}
+        for role, ranking in rankings.items():
+            best = int(ranking[0])
+            chosen[role] = next(filter(holds, ranking[: 1 + checking.MOST_FALLBACKS].tolist()), best)
+            if not holds(best):
+                outcome = f"{names[chosen[role]]} takes its place" if chosen[role] != best else "so do the next best"
+                reason = checking.plan_cells(checks[best])["reason"]
+                session.warnings.append(f"{role}: {names[best]} fails in the simulators ({reason}); {outcome}")
+        for row in asked:
+            holds(row)
+
+    roles = {row: [role for role, own in chosen.items() if own == row] for row in sorted({*chosen.values(), *asked})}
+    written = {row: Build(setting, problem, front.plans[row]) for row in roles}
+    table.insert(1, "recommended", [name_list(roles.get(row, ())) for row in table.index])
+    verdicts = pd.DataFrame([checking.plan_cells(own) for own in checks.values()], index=list(checks))
+    table = table.join(verdicts.astype({"feasible": "boolean"})).fillna(
+        {"verdict": "", "reason": "", "verified_by": ""}
+    )
+    _explain(session, setting, problem, front, {names[row]: build for row, build in written.items()})
+    cases = {names[row]: build.changes(", ".join(roles[row])) for row, build in written.items()}
+    return HardeningResult(
+        front=table,
+        checks=checking.checks_table((names[row], checks[row]) for row in sorted(checks)),
+        sweep=_sweep(setting, winds, fronts, {names[row]: build for row, build in written.items()}),
+        annuities=annuities,
+        seed=seed,
+        _files=scenario_files(setting, cases),
+        **session.record(
+            case=setting.case,
+            method=front.method,
+            error=front.error,
+            currency=costs.currency or "",
+            storms_per_year=_storms_per_year(setting),
+        ),
+    )
+
+
+def _search(_: Panel, shared: tuple[HardeningSpec, int], problem: Problem) -> PlanFront:
+    return search(problem, *shared)
+
+
+def _storms_per_year(setting: Setting) -> float | None:
+    return setting.scenario._spec.storm.per_year if setting.scenario._spec.storm else None
+
+
+def _front_table(setting: Setting, problem: Problem, front: PlanFront, annuities: pd.DataFrame) -> pd.DataFrame:
+    what = pd.DataFrame([Build(setting, problem, plan).cells() for plan in front.plans])
+    amounts = what.rename(columns={"switch_count": "switch"})[annuities["asset"]].to_numpy()
+    table = pd.DataFrame(front.points, columns=["annual_cost", "ens_kwh"])
+    table.insert(0, "plan", [f"H{row}" for row in table.index])
+    table["capital_cost"] = amounts @ annuities["capital"].to_numpy()
+    table["avoided_kwh"] = problem.outcome(0 * problem.highest).ens_kwh - table["ens_kwh"]
+    table["storms_per_year_to_pay"] = _storms_to_pay(setting, table)
+    worth = (setting.scenario._spec.costs.lost_load_kwh or np.nan) * (_storms_per_year(setting) or np.nan)
+    table["net_annual_benefit"] = worth * table["avoided_kwh"] - table["annual_cost"]
+    return table.join(what)
+
+
+def _storms_to_pay(setting: Setting, table: pd.DataFrame) -> pd.Series[float]:
+    saved = table["avoided_kwh"] * (setting.scenario._spec.costs.lost_load_kwh or np.nan)
+    return (table["annual_cost"] / saved.where(saved > 0)).astype(float)
+
+
+def knee_ranking(points: pd.DataFrame) -> Indices:
+    """Furthest first from the line between the front's ends, with both axes scaled to the front."""
+    shares = scaled(points, points, frozenset(points.columns))
+    return np.argsort(-shares.sum(axis=1).to_numpy().round(12), kind="stable")
+
+
+def _rankings(setting: Setting, table: pd.DataFrame, budgets: Sequence[float] | None) -> dict[str, Indices]:
+    """For each recommendation, the front's rows from the best."""
+    rankings = {"knee": knee_ranking(table[["annual_cost", "ens_kwh"]])}
+    if table["net_annual_benefit"].notna().all():
+        rankings["best_value"] = np.argsort(-table["net_annual_benefit"].to_numpy(), kind="stable")
+    cheapest = table["annual_cost"][table["avoided_kwh"] > 0].min()
+    for index, budget in enumerate(setting.scenario._spec.plan.hardening.budgets if budgets is None else budgets):
+        if not budget >= 0:
+            raise InputError(f"a budget must be 0 or more, not {budget:g}")
+        if budget * (1 + 1e-9) < cheapest:
+            message = (
+                f"a budget of {budget:,.0f} a year buys nothing: the cheapest plan on the front costs {cheapest:,.2f}"
+            )
+            raise (
+                InputError(message)
+                if budgets
+                else setting.scenario._error(message, "plan", "hardening", "budgets", index)
+            )
+        rankings[f"budget_{amount(budget)}"] = np.flatnonzero(table["annual_cost"] <= budget * (1 + 1e-9))[::-1]
+    return rankings
+
+
+def _sweep(
+    setting: Setting, winds: Mapping[float, Problem], fronts: Mapping[float, PlanFront], kept: Mapping[str, Build]
+) -> pd.DataFrame:
+    """The written plans in other storms, and the knee of each storm's own front. Repair time scales all alike."""
+    spec, storm, rows = setting.scenario._spec.plan.hardening.sweep, setting.storm, []
+    for wind in sorted(spec.wind_m_s or [storm.wind_m_s]) if spec.wind_m_s or spec.repair_h_per_km else ():
+        problem, own = winds[wind], fronts[wind].points
+        plans = {"nothing": 0 * problem.highest} | {name: build.plan for name, build in kept.items()}
+        points = dict(zip(plans, points_of(problem, np.array(list(plans.values()))), strict=True))
+        points["own_knee"] = own[knee_ranking(pd.DataFrame(own, columns=["annual_cost", "ens_kwh"]))[0]]
+        for hours in sorted(spec.repair_h_per_km or [storm.repair_h_per_km]):
+            scale = hours / storm.repair_h_per_km
+            rows += [
+                (wind, hours, name, cost, scale * ens_kwh, scale * (points["nothing"][1] - ens_kwh))
+                for name, (cost, ens_kwh) in points.items()
+            ]
+    table = pd.DataFrame(rows, columns=_SWEEP_COLUMNS).astype({"annual_cost": float, "avoided_kwh": float})
+    return table.assign(storms_per_year_to_pay=_storms_to_pay(setting, table))
+
+
+def _explain(session: Session, setting: Setting, problem: Problem, front: PlanFront, kept: Mapping[str, Build]) -> None:
+    spec = setting.scenario._spec.plan.hardening
+    session.assumptions += [*ZONE_ASSUMPTIONS, ENERGY_ASSUMPTION, builds.BURIED_ASSUMPTION]
+    session.warnings += setting.warnings()
+    if spec.outside_ties:
+        session.assumptions.append(builds.TIE_ASSUMPTION)
+    if len(problem.mixes) > 1:
+        session.assumptions.append(sizing.ASSUMPTION.format(hours=spec.island_hours))
+    elif setting.scenario._spec.costs.pv_kw and not setting.scenario._spec.costs.battery_kwh:
+        session.warnings.append("no PV is built, as it needs a battery to form an island; give costs.battery_kwh")
+    if front.error > spec.error:
+        session.warnings.append(f"the front could be proven to {front.error:.2%} only, not the {spec.error:.2%} asked")
+    if spec.sweep.wind_m_s and setting.storm.known_probability:
+        session.warnings.append("lines with a given failure_probability keep it at every wind of the sweep")
+    for name, build in kept.items():
+        if (hours := build.longest_island_h()) > spec.island_hours:
+            session.warnings.append(
+                f"in {name} a battery's zone waits {hours:.0f} h for the grid on average, but is sized for "
+                f"{spec.island_hours} h, so ens_kwh is too low; raise plan.hardening.island_hours"
+            )
+        if upgraded := setting.scenario._restoration.manual.intersection(build.switches):
+            session.warnings.append(
+                f"{name} makes {name_list(sorted(upgraded))} remote; in its case, take that off restoration.manual"
+            )

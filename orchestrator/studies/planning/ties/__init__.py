@@ -1,0 +1,1 @@
+"""Where to add ties, judged by four objectives under uncertain load."""

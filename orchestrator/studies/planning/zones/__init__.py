@@ -1,0 +1,1 @@
+"""Zones with their own gas and PV, planned in two stages."""

@@ -1,0 +1,1 @@
+"""What a storm costs in energy, and how the feeder recovers from it."""

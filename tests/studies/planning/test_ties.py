@@ -1,0 +1,202 @@
+import itertools
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import orchestrator as fo
+from orchestrator.model.errors import InputError
+from orchestrator.studies.planning.ties import choice
+from orchestrator.studies.planning.ties.candidates import CutOff, Ruler
+from orchestrator.studies.planning.ties.objectives import Question, assess
+from orchestrator.studies.planning.ties.study import plan_ties
+from orchestrator.studies.scenario.planning import Satisfaction
+from tests.planning_cases import scenario_of
+from tests.random_feeders import der, feeder_of, line, load
+
+QUICK = {"engines": "opendss", "workers": 1}
+
+
+def variant(folder, feeder, ties, keys=""):
+    (folder / "ties.yaml").write_text(f"format: 1\nfeeder: {feeder}\n{keys}\nplan:\n  ties: {ties}\n")
+    return folder / "ties.yaml"
+
+
+@pytest.fixture(scope="module")
+def bw33():
+    return plan_ties("bw33", plans="19-14", workers=1)
+
+
+@pytest.fixture(scope="module")
+def reference(data):
+    """Ours, from a separate power flow at mean load with the whole island restored."""
+    table = pd.read_csv(data / "tie33_recomputed_mean_load.csv", dtype={"healthy_bus": str, "island_bus": str})
+    return table.set_index(table["healthy_bus"] + "-" + table["island_bus"])
+
+
+def test_bw33_gives_the_reference_at_mean_load(bw33, reference):
+    ours = bw33.ties.set_index(bw33.ties["from_bus"] + "-" + bw33.ties["to_bus"]).loc[reference.index]
+    assert len(bw33.ties) == 96 and ours["feasible"].sum() == 61
+    np.testing.assert_allclose(ours["losses_at_mean_kw"], reference["NRL_kw"], rtol=0, atol=0.01)
+    np.testing.assert_allclose(ours["v_min_at_mean_pu"], reference["vmin_pu"], rtol=0, atol=1e-5)
+    assert ours["feasible"].equals((reference["vmin_pu"] >= 0.9).rename("feasible"))
+    assert (ours["nra_kw"] + ours["shed_kw"]).tolist() == pytest.approx([555] * 96)
+    assert (ours["shed_kw"] > 0).equals(~ours["feasible"].rename("shed_kw"))
+
+
+def test_nrs_is_the_references_when_loads_are_certain(reference, tmp_path):
+    ties = "{damage: [7, 8, 9, 10], from_buses: [19, 28, 33], construction: {r_ohm: 2, x_ohm: 2}, load_deviation: 0}"
+    ours = plan_ties(variant(tmp_path, "bw33", ties, "limits: {v_min_pu: 0.5}"), **QUICK).ties
+    np.testing.assert_allclose(ours["nrs"], reference["NRS_pu"][ours["from_bus"] + "-" + ours["to_bus"]], atol=1e-5)
+
+
+def test_the_choice_is_checked_in_both_simulators_and_runs_as_a_case(bw33, tmp_path):
+    ties = bw33.ties.set_index("plan")
+    assert ties.index[ties["recommended"]].tolist() == ["26-14"]
+    assert set(ties.index[ties["verified_by"] == "opendss gridlabd"]) == {"26-14", "19-14"}
+    solved = bw33.checks.query("state == 'after the damage'").set_index("plan")["losses_kw"]
+    np.testing.assert_allclose(solved, ties["losses_at_mean_kw"][solved.index], atol=1e-3)
+    bw33.write(tmp_path)
+    assert "26-14" in fo.load_scenario(tmp_path / "plans.yaml").feeder("26-14").open_switches
+
+
+def test_the_pareto_set_is_what_no_feasible_tie_beats(bw33):
+    feasible = bw33.ties[bw33.ties["feasible"]]
+    beaten = [
+        ((feasible["nrs"] < each.nrs) & (feasible["nrl_kw"] < each.nrl_kw)).any() for each in feasible.itertuples()
+    ]
+    assert bw33.ties.index[bw33.ties["pareto"]].equals(feasible.index[~np.array(beaten)])
+
+
+def test_two_point_means_are_within_half_a_percent_of_monte_carlo(bw33, tmp_path):
+    ties = (
+        "{damage: [7, 8, 9, 10], from_buses: [19, 26, 28], to_buses: [12, 14], construction: {r_ohm: 2, x_ohm: 2}, "
+        "method: monte_carlo, samples: 20000}"
+    )
+    keys = "limits: {v_min_pu: 0.9}\npriorities: {14: 4, 12: 2, 18: 2}"
+    sampled = plan_ties(variant(tmp_path, "bw33", ties, keys), **QUICK).ties.set_index("plan")
+    estimated = bw33.ties.set_index("plan").loc[sampled.index]
+    columns = ["nrc", "nrs", "nra_kw", "nrl_kw"]
+    np.testing.assert_allclose(estimated[columns], sampled[columns], rtol=0.005)
+    np.testing.assert_allclose(estimated["nrl_sd_kw"], sampled["nrl_sd_kw"], rtol=0.03)
+    assert sampled.at["19-14", "within_limits"] == 1 > sampled.at["28-12", "within_limits"] > 0.9
+
+
+def test_the_fuzzy_choice_on_the_papers_table_2(data):
+    """Tables 2 to 4 of doi:10.1049/stg2.12005. Its picks do not follow from its figures; the file has ours too."""
+    paper = pd.read_csv(data / "tie33_table2.csv")
+    statistics = pd.read_csv(data / "tie33_table3.csv", index_col="stat")
+    np.testing.assert_allclose(paper[statistics.columns].agg(list(statistics.index)), statistics, atol=0.015)
+    table = paper.rename(columns={"NRC": "nrc", "NRS": "nrs", "NRA": "nra_kw", "NRL": "nrl_kw"})
+    table.index = paper["healthy_bus"].astype(str) + "-" + paper["island_bus"].astype(str)
+    for row in pd.read_csv(data / "tie33_table4.csv").itertuples():
+        wanted = Satisfaction(nrc=row.mu_NRC, nrs=row.mu_NRS, nra=row.mu_NRA, nrl=row.mu_NRL)
+        front = table[choice.pareto(table.assign(feasible=True, tie_count=1))]
+        assert choice.distances(front, wanted, 2).idxmin() == row.recomputed_pick_tau2
+
+
+def test_bw69_is_the_published_feeder_and_has_a_choice():
+    assert fo.solve("bw69", engine="native")._details["losses_kw"] == pytest.approx(224.992, abs=0.001)
+    ties = plan_ties("bw69", **QUICK).ties
+    assert len(ties) == 55 * 6 and ties["recommended"].sum() == 1
+
+
+def forked(**tie):
+    """Losing line 0-1 cuts off buses 1 to 3, and bus 4 stays live."""
+    lines = [line(0, 1, switch=True), line(1, 2, switch=True), line(2, 3, switch=True), line(0, 4)]
+    feeder = feeder_of(lines, [load(1, 100), load(2, 150, "a"), load(3, 200), load(4, 10)])
+    return feeder, {
+        "damage": ["0-1"],
+        "candidates": [{"from_bus": "4", "to_bus": "2", "r_ohm": 0.1, "x_ohm": 0.1} | tie],
+    }
+
+
+def test_a_weak_tie_sheds_the_lowest_priority(tmp_path):
+    feeder, ties = forked(rating_a=35)
+    feeder = replace(feeder, ders=(der(1, 30, grid_forming=False),))
+    scenario = scenario_of(
+        tmp_path,
+        feeder,
+        priorities={"1": 5},
+        restoration={"isolation": "element"},
+        plan={"ties": ties | {"load_deviation": 0}},
+    )
+    (row,) = plan_ties(scenario, workers=1).ties.itertuples()
+    assert (row.shed_buses, row.nra_kw, row.feasible, row.verified_by) == ("2 3", 100, True, "opendss gridlabd")
+    assert row.nrc == pytest.approx(5 * (100 - 30) / 100)
+
+
+def test_a_one_phase_tie_restores_one_phase_load_only(tmp_path):
+    feeder, ties = forked(phases="a")
+    keys = {"restoration": {"isolation": "element"}}
+    (row,) = plan_ties(scenario_of(tmp_path, feeder, plan={"ties": ties}, **keys), **QUICK).ties.itertuples()
+    assert (row.shed_buses, row.feasible) == ("1 3", True) and row.nra_kw == pytest.approx(150)
+    strict = plan_ties(scenario_of(tmp_path, feeder, plan={"ties": ties | {"accept_shedding": False}}, **keys), **QUICK)
+    assert strict.ties["verdict"].tolist() == ["lost_phase"] and not strict.ties["recommended"].any()
+
+
+def test_candidates_on_ieee123_match_phases_and_distance(tmp_path, ieee123):
+    keys = "limits: {loading_pct: 150, v_min_pu: 0.9, v_max_pu: 1.06}\nrestoration: {isolation: element}"
+    result = plan_ties(variant(tmp_path, "ieee123", "{damage: [18-21, 1-3], max_length_km: 0.16}", keys), workers=1)
+    feeder, ties = ieee123.feeder(), result.ties
+    assert ties["length_km"].max() <= 0.16
+    for each in ties.itertuples():
+        needed = {"c"} if each.to_bus in "3456" else {"a", "b", "c"}
+        assert set(feeder.bus[each.to_bus].phases) == needed <= set(feeder.bus[each.from_bus].phases)
+    assert set(ties["nra_kw"].round()) == {100, 280}
+    assert ties[ties["recommended"]]["verified_by"].tolist() == ["opendss gridlabd"]
+
+
+def test_the_ruler_finds_the_unit_of_coordinates():
+    feeder = feeder_of([line(0, 1, length_km=0.3048), line(1, 2, length_km=0.3048)])
+
+    def across_km(points):
+        buses = [replace(bus, x=x, y=y) for bus, (x, y) in zip(feeder.buses, points, strict=True)]
+        return Ruler.of(replace(feeder, buses=tuple(buses))).km(buses[0], buses[2])
+
+    assert across_km([(0, 0), (1000, 0), (1000, 1000)]) == pytest.approx(0.3048 * 2**0.5)
+    assert across_km([(10, 60), (10.005482, 60), (10.005482, 60.002741)]) == pytest.approx(0.3048 * 2**0.5, rel=0.01)
+    assert Ruler.of(feeder) is None
+
+
+def test_nsga2_finds_the_pareto_set_of_pairs(tmp_path):
+    ties = (
+        "{damage: [7, 8, 9, 10, 31], from_buses: [22, 25], to_buses: [11, 18, 33], construction: {r_ohm: 2, x_ohm: 2}"
+    )
+    scenario = fo.load_scenario(
+        variant(tmp_path, "bw33", ties + ", count: 2, load_deviation: 0}", "limits: {v_min_pu: 0.9}")
+    )
+    found = plan_ties(scenario, **QUICK).ties
+
+    spec, feeder = scenario._spec.plan.ties, scenario.feeder()
+    cut_off = CutOff(feeder, frozenset(f"bus {bus}" for bus in spec.damage))
+    singles = cut_off.generated(spec, spec.from_buses, spec.to_buses)
+    plans = [cut_off.plan([tie]) for tie in singles]
+    plans += [cut_off.plan(pair, [0, opening]) for pair in itertools.combinations(singles, 2) for opening in range(7)]
+    plans = list(dict.fromkeys(plans))
+    question = Question(
+        feeder=feeder, rules=scenario._rules, damaged=cut_off.damaged, cut_off=tuple(cut_off.buses), spec=spec, seed=0
+    )
+    every = pd.DataFrame(assess(None, question, plans), index=[plan.name for plan in plans])
+    every = every.assign(feasible=every["verdict"] == "feasible", tie_count=[len(plan.ties) for plan in plans])
+    assert every["feasible"].all() and any(plan.opened for plan in plans)
+    assert set(found[found["pareto"]]["plan"]) == set(every.index[choice.pareto(every)])
+    assert found["nra_kw"].max() == pytest.approx(555 + 270)
+
+
+@pytest.mark.parametrize(
+    ("ties", "message"),
+    [
+        ("{damage: [18]}", "this damage cuts off no load"),
+        ("{damage: [7], from_buses: [9]}", "bus 9 is not live after the damage"),
+        ("{damage: [7], to_buses: [2]}", "bus 2 is not among those that the damage cuts off"),
+        ("{damage: [7], max_length_km: 1}", "needs the buses' coordinates"),
+        ("{damage: [7]}", "has no length, as a bus lacks coordinates"),
+        ("{damage: [7], candidates: [{from_bus: 2, to_bus: 5}]}", "both stay live"),
+        ("{damage: [7], candidates: [{from_bus: 2, to_bus: 7}]}", "the damage takes out bus 7"),
+    ],
+)
+def test_questions_without_an_answer(ties, message, tmp_path):
+    with pytest.raises(InputError, match=f"ties.yaml:5: .*{message}"):
+        plan_ties(variant(tmp_path, "bw33", ties), **QUICK)
