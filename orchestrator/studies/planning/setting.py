@@ -142,7 +142,7 @@ class Setting:
             sum(len(line.phases) for line in lines) == len({phase for line in lines for phase in line.phases})
             for lines in self.tree.lines
         ]
-        return np.logical_and(self.allowed(plan, "switches") & ~self.tree.switched, np.array(apart, bool))
+        return np.where(apart, self.allowed(plan, "switches") & ~self.tree.switched, False)
 
     def warnings(self) -> list[str]:
         found = list(self.scenario._planning.notes)

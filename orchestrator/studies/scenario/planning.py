@@ -184,7 +184,7 @@ class HardeningSpec(Section):
     """Round trip."""
     budgets: list[NotNegative] = []
     """Per year."""
-    error: Annotated[float, Field(gt=0, lt=1)] = 0.001
+    error: Annotated[float, Field(gt=0, lt=1)] = 0.002
     """Where the exact front is too large: how far it may be thinned, as a share of each axis."""
     search: Search = Search()
     sweep: Sweep = Sweep()

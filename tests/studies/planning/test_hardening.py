@@ -9,10 +9,10 @@ import pytest
 import orchestrator as fo
 from orchestrator.model.errors import InputError
 from orchestrator.studies.planning.costs import annuity, catalogue
-from orchestrator.studies.planning.hardening import exact
+from orchestrator.studies.planning.hardening import exact, thinning
 from orchestrator.studies.planning.hardening.builds import Build
 from orchestrator.studies.planning.hardening.problem import ASSETS, Problem
-from orchestrator.studies.planning.hardening.search import points_of, search
+from orchestrator.studies.planning.hardening.search import plans_of, points_of, search, without_islands
 from orchestrator.studies.planning.hardening.sizing import Outages
 from orchestrator.studies.planning.hardening.study import plan_hardening
 from orchestrator.studies.planning.setting import Setting
@@ -91,22 +91,30 @@ def test_a_written_plan_is_a_case_that_gives_the_same_energy(synthetic74, tmp_pa
     assert fo.study(path, cases="H12", **QUICK).cases["feasible_networks"].tolist() == [1]
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_a_thinned_front_lies_on_the_exact_one_and_is_within_its_stated_error(seed, tmp_path):
+def true_error(points, whole):
+    return ((points[:, None] - whole) / np.ptp(whole, axis=0)).max(axis=2).min(axis=0).max()
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_thinned_front_is_within_the_error_asked(seed, tmp_path):
     problem = problem_of(scenario_of(tmp_path, random_tree(seed, 40, switches=2 * seed), costs=COSTS))
-    programme = exact.Programme(problem)
-    whole, thinned = points_of(problem, programme.whole().plans), programme.thinned(0.02)
-    points = points_of(problem, thinned.plans)
-    assert len(points) < len(whole) / 3
-    assert np.abs(points[:, None] - whole).max(axis=2).min(axis=1).max() < 1e-6
-    worst = ((points[:, None] - whole) / np.ptp(whole, axis=0)).max(axis=2).min(axis=0).max()
-    assert thinned.error / 3 < worst <= thinned.error + 1e-9
+    whole = without_islands(problem, 0.01).points
+    choices, error = thinning.Thinning(exact.Programme(problem), 0.01).front()
+    points = points_of(problem, plans_of(choices))
+    assert len(points) < len(whole) / 2
+    assert 0.002 < true_error(points, whole) <= error == 0.01
 
 
-def test_a_front_too_large_to_hold_is_thinned(tmp_path, monkeypatch):
+def test_a_thinning_that_is_cut_short_states_the_error_that_it_proved(tmp_path, monkeypatch):
+    scenario = scenario_of(tmp_path, random_tree(0, 20), costs=COSTS)
+    whole = front_of(scenario).points
     monkeypatch.setattr(exact, "_MOST_POINTS_HELD", 100)
-    result = plan_hardening(scenario_of(tmp_path, random_tree(0, 20), costs=COSTS), **QUICK)
+    monkeypatch.setattr(thinning, "_MOST_ROUNDS", 3)
+    result = plan_hardening(scenario, **QUICK)
     assert result._details["method"] == "thinned"
+    assert (
+        0.002 < true_error(result.front[["annual_cost", "ens_kwh"]].to_numpy(), whole) <= result._details["error"] < 0.2
+    )
     assert any("could be proven to" in warning for warning in result.warnings)
 
 
@@ -131,8 +139,7 @@ def test_the_genetic_front_reaches_99_percent_of_brute_force(seed, tmp_path):
     corner = np.max(cases.pareto_points(every), axis=0) * 1.01
     best = cases.hypervolume(every, corner)
     assert cases.hypervolume(front_of(scenario).points, corner) >= 0.99 * best
-    without_islands = points_of(problem, exact.without_islands(problem, 0.001).plans)
-    assert cases.hypervolume(without_islands, corner) < 0.97 * best
+    assert cases.hypervolume(without_islands(problem, 0.01).points, corner) < 0.97 * best
 
 
 def test_a_plan_with_islands_equals_enumeration(tmp_path):

@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from orchestrator.hazards.tree import Floats
+from orchestrator.hazards.tree import Flags, Floats
 from orchestrator.studies.planning.fronts import undominated
-from orchestrator.studies.planning.hardening.exact import without_islands
+from orchestrator.studies.planning.hardening.exact import Programme
 from orchestrator.studies.planning.hardening.problem import DER, TIE, Plan, Problem
+from orchestrator.studies.planning.hardening.thinning import Thinning
 from orchestrator.studies.scenario.planning import HardeningSpec
 
 
@@ -35,18 +36,29 @@ def points_of(problem: Problem, plans: Plan) -> Floats:
     return np.array([(outcome.annual_cost, outcome.ens_kwh) for outcome in map(problem.outcome, plans)])
 
 
+def plans_of(choices: Flags) -> Plan:
+    return np.concatenate((choices, np.zeros_like(choices)), axis=2).astype(np.int8)
+
+
+def without_islands(problem: Problem, error: float) -> PlanFront:
+    """The front of switches and undergrounding: whole if it is small enough, and otherwise thinned."""
+    programme = Programme(problem)
+    choices, error = (whole, 0.0) if (whole := programme.whole()) is not None else Thinning(programme, error).front()
+    front = PlanFront.among(plans := plans_of(choices), points_of(problem, plans))
+    return replace(front, method="thinned" if error else "exact", error=error)
+
+
 def search(problem: Problem, spec: HardeningSpec, seed: int) -> PlanFront:
-    exact = without_islands(problem, spec.error)
-    front = PlanFront.among(exact.plans, points_of(problem, exact.plans))
+    front = exact = without_islands(problem, spec.error)
     if not problem.has_islands or not problem.highest.any():
-        return PlanFront(front.plans, front.points, "thinned" if exact.error else "exact", exact.error)
+        return exact
     variants = np.array(list(_with_islands(problem, front, spec.search.population)))
     front = front.joined(variants, points_of(problem, variants))
     # The variants go in too: a dominated one may be a step from a good plan.
     first = np.concatenate((front.plans[_spread(front, spec.search.population)], variants))
     for plans, points in itertools.islice(bred(problem, first, spec.search.population, seed), spec.search.generations):
         front = front.joined(plans, points)
-    return PlanFront(front.plans, front.points, "genetic", exact.error)
+    return replace(front, error=exact.error)
 
 
 def bred(problem: Problem, first: Plan, population: int, seed: int) -> Iterator[tuple[Plan, Floats]]:
@@ -55,16 +67,16 @@ def bred(problem: Problem, first: Plan, population: int, seed: int) -> Iterator[
 
     free = problem.highest > 0
 
-    def plans_of(genes: Genes) -> Plan:
+    def decoded(genes: Genes) -> Plan:
         plans = np.zeros((len(genes), *free.shape), np.int8)
         plans[:, free] = genes
         return plans
 
     highest, start = problem.highest[free].astype(np.int64), first[:, free].astype(np.int64)
     for genes, points in generations(
-        lambda genes: points_of(problem, plans_of(genes)), highest, start, population, seed
+        lambda genes: points_of(problem, decoded(genes)), highest, start, population, seed
     ):
-        yield plans_of(genes), points
+        yield decoded(genes), points
 
 
 def _spread(front: PlanFront, count: int) -> list[int]:
