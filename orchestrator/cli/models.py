@@ -2,9 +2,14 @@
 
 from __future__ import annotations
 
+from pathlib import Path
+from typing import Annotated, cast
+
+import typer
+
 import orchestrator as fo
 from orchestrator.cli import options as opt
-from orchestrator.cli.app import app, run
+from orchestrator.cli.app import TOLERANCE_EXCEEDED, app, run
 from orchestrator.engines import DEFAULT_TIMEOUT_S
 
 
@@ -34,3 +39,65 @@ def solve(
             timeout_s=timeout_s,
         ),
     )
+
+
+@app.command()
+def crosscheck(
+    model: opt.ModelArgument,
+    case: opt.Case = None,
+    engine: opt.Engines = None,
+    against: Annotated[
+        Path | None, typer.Option(metavar="TABLE", help="Your own voltages: bus, phase, v_pu and, if known, angle_deg.")
+    ] = None,
+    tolerance_pu: Annotated[
+        float | None, typer.Option("--tolerance", metavar="PU", help="Exit with status 1 past this gap [0.002].")
+    ] = None,
+    opened: opt.Opened = None,
+    closed: opt.Closed = None,
+    fixed_taps: opt.FixedTaps = False,
+    timeout_s: opt.Timeout = DEFAULT_TIMEOUT_S,
+    output: opt.Output = None,
+) -> None:
+    """Compare engines with each other, and an imported model with its original."""
+    from orchestrator.studies.crosscheck import crosscheck
+
+    result = run(
+        "crosscheck",
+        model,
+        output,
+        lambda _: crosscheck(
+            model,
+            case=case,
+            open=opened or (),
+            close=closed or (),
+            engine=engine,
+            against=against,
+            tolerance_pu=tolerance_pu,
+            fixed_taps=fixed_taps,
+            timeout_s=timeout_s,
+        ),
+    )
+    if not result.agrees:
+        raise typer.Exit(TOLERANCE_EXCEEDED)
+
+
+@app.command()
+def convert(
+    model: opt.ModelArgument,
+    to: Annotated[str, typer.Option(metavar="dss|glm|csv", help="OpenDSS, GridLAB-D or tables.")],
+    case: opt.Case = None,
+    timeout_s: opt.Timeout = DEFAULT_TIMEOUT_S,
+    output: opt.Output = None,
+) -> None:
+    """Write a model in another format, and check that its solution is kept."""
+    from orchestrator.studies.convert import Format, convert
+
+    run("convert", model, output, lambda _: convert(model, cast(Format, to.lower()), case=case, timeout_s=timeout_s))
+
+
+@app.command()
+def init(model: opt.ModelArgument, timeout_s: opt.Timeout = DEFAULT_TIMEOUT_S, output: opt.Output = None) -> None:
+    """Write a commented scenario for a model."""
+    from orchestrator.studies.init import init
+
+    run("init", model, output, lambda _: init(model, timeout_s=timeout_s))

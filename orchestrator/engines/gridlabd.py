@@ -50,7 +50,7 @@ class GridLabD:
             model = GlmModel(feeder, assumed_v)
             probes = chain(model.voltage_probes.values(), *model.current_probes.values())
             wanted = list(dict.fromkeys((probe.name, probe.property) for probe in probes))
-            values = self._workers.call("solve", model=model.text(), probes=wanted)
+            values = self._workers.call("solve", model=model.text(records=False), probes=wanted)
         except UnsupportedError as error:
             return PowerFlow(engine=self.name, status="unsupported", message=str(error))
         except WorkerError as error:

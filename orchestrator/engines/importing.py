@@ -2,22 +2,45 @@
 
 from __future__ import annotations
 
+import cmath
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 
 from orchestrator.engines.supervisor import WorkerError, WorkerPool
 from orchestrator.formats.assembly import Original
-from orchestrator.formats.dss.reader import feeder_from
-from orchestrator.formats.dss.script import read_script
+from orchestrator.formats.dss import reader as dss_reader
+from orchestrator.formats.dss import script as dss_script
 from orchestrator.formats.dss.syntax import Vocabulary
+from orchestrator.formats.glm import reader as glm_reader
+from orchestrator.formats.glm import script as glm_script
+from orchestrator.formats.glm.catalogue import Catalogue
+from orchestrator.formats.glm.original import Questions, safe_text
 from orchestrator.formats.tables.reader import read_tables
 from orchestrator.model.errors import Fault, InputError
 from orchestrator.model.feeder import Feeder
 
 _TIMEOUT_S = 600.0
+_imports: ContextVar[list[tuple[Feeder, Original]] | None] = ContextVar("imports", default=None)
+
+
+@contextmanager
+def recording_imports() -> Iterator[list[tuple[Feeder, Original]]]:
+    """Collect each simulator's model that `read_model` reads in the block, however a scenario refers to it."""
+    imports: list[tuple[Feeder, Original]] = []
+    token = _imports.set(imports)
+    try:
+        yield imports
+    finally:
+        _imports.reset(token)
 
 
 def read_model(path: Path) -> Feeder:
-    return import_model(path)[0]
+    feeder, original = import_model(path)
+    if original and (imports := _imports.get()) is not None:
+        imports.append((feeder, original))
+    return feeder
 
 
 def import_model(path: Path) -> tuple[Feeder, Original | None]:
@@ -26,17 +49,40 @@ def import_model(path: Path) -> tuple[Feeder, Original | None]:
         return read_tables(path), None
     if path.suffix.lower() == ".dss":
         return _import_dss(path)
+    if path.suffix.lower() == ".glm":
+        return _import_glm(path)
     raise InputError(Fault("a model is a .dss file, a .glm file or a folder of tables", str(path)))
 
 
 def _import_dss(path: Path) -> tuple[Feeder, Original]:
     workers = WorkerPool("orchestrator.engines.drivers.dss_import", timeout_s=_TIMEOUT_S)
     try:
-        script = read_script(path, Vocabulary(*workers.call("vocabulary")))
+        script = dss_script.read_script(path, Vocabulary(*workers.call("vocabulary")))
         try:
             solved = workers.call("resolve", statements=script.statements)
         except WorkerError as error:
             raise InputError(Fault(f"OpenDSS cannot build this model: {error}", str(path))) from None
     finally:
         workers.close()
-    return feeder_from(script, solved)
+    return dss_reader.feeder_from(script, solved)
+
+
+def _import_glm(path: Path) -> tuple[Feeder, Original]:
+    """We read the objects ourselves. GridLAB-D's solution says where the controls leave taps and capacitors."""
+    catalogue = Catalogue(glm_script.read_script(path))
+    questions = Questions(catalogue)
+    workers = WorkerPool("orchestrator.engines.drivers.gridlabd", isolated=True, timeout_s=_TIMEOUT_S)
+    try:
+        values, failure = workers.call("solve", model=safe_text(catalogue), probes=questions.probes), "did not converge"
+    except WorkerError as error:
+        values, failure = None, str(error)
+    finally:
+        workers.close()
+    if values and all(isinstance(value, str) or cmath.isfinite(value) for value in values):
+        original = Original("gridlabd", questions.answered(values))
+    else:
+        cause = "its voltages are not numbers" if values else failure
+        failure = f"GridLAB-D gives no solution of the model as written ({cause})"
+        catalogue.notes.add(f"{failure}, so taps and capacitors are as the file has them")
+        original = Original("gridlabd", failure=failure)
+    return glm_reader.feeder_from(catalogue), original

@@ -72,7 +72,7 @@ def did_you_mean(name: str, known: Iterable[str]) -> str:
     by_folded = {candidate.casefold(): candidate for candidate in known}
     whole = name.casefold()[:200]
     ranked = [
-        (difflib.SequenceMatcher(None, near, word).ratio(), len(os.path.commonprefix([near, word])), near)
+        (difflib.SequenceMatcher(None, near, word).ratio(), len(os.path.commonprefix([near, word])), near)  # noqa: RUF071
         for word in dict.fromkeys([whole, *whole.split()[-1:]])  # "bus 480" may mean "48"
         for near in difflib.get_close_matches(word, by_folded, n=20, cutoff=0.5)
     ]

@@ -17,6 +17,7 @@ from orchestrator.model.feeder import Feeder
 from orchestrator.model.state import State
 from orchestrator.runs.result import Result
 from orchestrator.studies.islands import with_formers
+from orchestrator.studies.mapping import MapBuilder
 from orchestrator.studies.scenario.loading import PathLike, as_scenario
 from orchestrator.studies.scenario.scenario import Scenario
 from orchestrator.studies.tables import agreement_table
@@ -83,6 +84,9 @@ def solve(
         name: getattr(verdict, name)
         for name in ("feasible", "reason", "verified_by", "v_min_pu", "v_max_pu", "losses_kw")
     }
+    drawn = MapBuilder(scenario._rules.critical)
+    drawn.add("Feeder", "solved state", circuit.whole, verdict)
+    limits = {"v_min_pu": scenario._rules.v_min_pu, "v_max_pu": scenario._rules.v_max_pu}
     return SolveResult(
         name=scenario.name,
         inputs=scenario.inputs,
@@ -102,7 +106,9 @@ def solve(
         taps=pd.DataFrame(list(readings.flow.taps.items()), columns=["regulator", "tap"]),
         agreement=agreement_table([({}, verdict)]),
         _files={f"models/{name}": text for name, text in verdict.models().items()},
-        _details=figures | {"open_switches": circuit.whole.in_switch_order(circuit.state.open_switches)},
+        _map=drawn.finished(circuit.whole),
+        _details=figures
+        | {"limits": limits, "open_switches": circuit.whole.in_switch_order(circuit.state.open_switches)},
     )
 
 

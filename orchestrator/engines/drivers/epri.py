@@ -7,6 +7,8 @@ import sys
 from importlib import metadata
 from typing import Any
 
+from orchestrator.engines.drivers import LOOSER_TOLERANCES
+
 sys.modules.setdefault("pandas", None)  # type: ignore[arg-type]
 
 import py_dss_interface  # noqa: E402
@@ -25,7 +27,9 @@ def version() -> str:
 
 def solve(script: str, elements: list[str], regulators: list[str], capacitors: list[str]) -> dict[str, Any] | None:
     """None if the solution did not converge."""
-    for statement in script.splitlines():
+    for statement in [*script.splitlines(), *(f"solve tolerance={tolerance}" for tolerance in LOOSER_TOLERANCES)]:
+        if statement.startswith("solve tolerance") and dss.solution.converged:
+            break
         if statement and not statement.startswith("!"):
             dss.text(statement)
             # An error ends this worker, which is wanted: after one the next circuit can silently be the old one.

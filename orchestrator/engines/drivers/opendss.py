@@ -6,6 +6,8 @@ import sys
 from importlib import metadata
 from typing import Any
 
+from orchestrator.engines.drivers import LOOSER_TOLERANCES
+
 # opendssdirect.py imports pandas if it can, for helpers that go unused here; that would double a worker's start.
 sys.modules.setdefault("pandas", None)  # type: ignore[arg-type]
 
@@ -31,6 +33,12 @@ def solve(script: str, elements: list[str], regulators: list[str], capacitors: l
         if error.args[:1] == (CONTROLS_DID_NOT_SETTLE,):
             return None
         raise
+    for tolerance in LOOSER_TOLERANCES:
+        if not dss.Solution.Converged():
+            try:
+                dss.Text.Command(f"solve tolerance={tolerance}")
+            except Exception:
+                return None
     if not dss.Solution.Converged():
         return None
     currents, ratios, closed = [], [], []

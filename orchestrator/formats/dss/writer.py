@@ -14,6 +14,7 @@ from orchestrator.model.elements import (
     NEGLIGIBLE_OHM,
     SQRT3,
     Branch,
+    Bus,
     Capacitor,
     CapacitorControl,
     Der,
@@ -29,7 +30,7 @@ from orchestrator.model.elements import (
     Transformer,
     Winding,
 )
-from orchestrator.model.feeder import Feeder
+from orchestrator.model.feeder import Feeder, buses_of
 
 FILE_NAME = "master.dss"
 NODE_NUMBER = {"a": 1, "b": 2, "c": 3, "s1": 1, "s2": 2}
@@ -172,6 +173,20 @@ class DssModel:
     def regulator_pct(self, regulator: Regulator, ohm: float) -> float:
         base_ohm = self.regulator_winding(regulator).leg_kv ** 2 * 1000 / _REGULATOR_KVA_PER_LEG
         return 100 * max(ohm, NEGLIGIBLE_OHM / 1000) / base_ohm  # OpenDSS reads a reactance of 0 as 7%
+
+    def placed_buses(self) -> list[Bus]:
+        """Those with coordinates, but for any that OpenDSS does not know because only an open line reaches it."""
+        feeder = self.feeder
+        placed = [bus for bus in feeder.buses if bus.x is not None and bus.y is not None]
+        if not placed:
+            return []
+        present = (
+            each
+            for each in (*feeder.sources, *feeder.branches, *feeder.shunts)
+            if not isinstance(each, Line) or each.closed
+        )
+        known = {bus for element in present for bus in buses_of(element)}
+        return [bus for bus in placed if bus.name in known]
 
     def voltage_bases(self) -> str:
         return " ".join(dict.fromkeys(number(bus.kv_ln * SQRT3) for bus in self.feeder.buses))

@@ -236,7 +236,7 @@ class Network:
                 parent=node,
                 phases=node.phases,
                 properties={f"constant_impedance_{self.leg_suffix(bus, leg)}": 1 / y for leg, y in siemens.items()},
-                group=role,
+                group="part",
             )
         )
         for leg, y in siemens.items():

@@ -3,12 +3,16 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
+from itertools import islice
 
+from orchestrator.formats.glm.catalogue import own_name
 from orchestrator.formats.glm.network import FEET_PER_MILE, KM_PER_FOOT, KM_PER_MILE, Network, phasor, polarity
 from orchestrator.formats.glm.objects import GlmCapacitor, GlmLine, GlmLoad, GlmRegulator, Properties
 from orchestrator.formats.glm.objects import UnsupportedError as UnsupportedError
+from orchestrator.formats.glm.records import Composed, record, respelled
 from orchestrator.formats.glm.windings import Windings
 from orchestrator.formats.templating import render
 from orchestrator.model.demand import Zip, leg_voltages_pu, leg_zip
@@ -21,6 +25,7 @@ from orchestrator.model.elements import (
     LineCode,
     Load,
     Node,
+    Phases,
     Regulator,
     Source,
     Transformer,
@@ -48,17 +53,23 @@ class GlmModel(Network):
         self.capacitors: list[GlmCapacitor] = []
         self._windings = Windings(self)
         self._links: dict[str, str] = {}  # the link at the start of each branch, by its key
-        self._service_kva: dict[str, complex] = defaultdict(complex)  # constant power, by split-phase bus
+        self._service_loads: list[tuple[str, Zip]] = []  # each leg on a split-phase bus
+        self.parts: set[str] = set()  # the names of objects that only together make an element
+        self._composed: list[Composed] = []
         for source in feeder.sources:
-            self._add_source(source)
+            with self._making(source):
+                self._add_source(source)
         for line in feeder.lines:
-            self._add_line(line)
+            with self._making(line):
+                self._add_line(line)
         for transformer in feeder.transformers:
-            self._windings.add(transformer, transformer)
+            with self._making(transformer):
+                self._windings.add(transformer, transformer)
         banks: dict[tuple[object, ...], list[Regulator]] = defaultdict(list)
         for unit in feeder.regulators:
             if unit.connection == "delta":
-                self._add_delta_regulator(unit)
+                with self._making(unit):
+                    self._add_delta_regulator(unit)
                 continue
             control = unit.control and (unit.control.target_v, unit.control.band_v, unit.control.pt_ratio)
             settings = (unit.r_ohm, unit.x_ohm, unit.step_pu, unit.min_tap, unit.max_tap, control)
@@ -68,7 +79,8 @@ class GlmModel(Network):
         for bank in banks.values():
             phases = [phase for unit in bank for phase in unit.phases]
             for units in [bank] if len(set(phases)) == len(phases) else [[unit] for unit in bank]:
-                self._add_regulators(units)
+                with self._making(*units):
+                    self._add_regulators(units)
         for shunt in feeder.shunts:
             if isinstance(shunt, Capacitor) and shunt.connection == "wye" and shunt.phases[0] not in SPLIT:
                 self._add_capacitor(shunt)
@@ -76,13 +88,35 @@ class GlmModel(Network):
                 self._add_load(shunt, voltages_v)
         self._add_steadying_loads()
 
-    def text(self, remarks: Sequence[str] = (), controls: bool = False) -> str:
+    @contextmanager
+    def _making(self, *elements: Composed) -> Iterator[None]:
+        """Marks the objects that the block adds as parts, unless one object is enough."""
+        kinds = (self.lines, self.transformers, self.regulators, self.loads)
+        counts, node_count = [len(kind) for kind in kinds], len(self.nodes)
+        yield
+        names = [each.name for kind, count in zip(kinds, counts, strict=True) for each in kind[count:]]
+        names += islice(reversed(self.nodes), len(self.nodes) - node_count)
+        if len(names) > 1:
+            self.parts.update(names)
+            self._composed += elements
+
+    @property
+    def records(self) -> Iterator[str]:
+        def phases(bus: str, own: Phases) -> Phases:
+            return tuple(phase if phase in SPLIT else self.letter((bus, phase)).lower() for phase in own)
+
+        for element in self._composed:
+            plain = respelled(element, own_name(self.name(element)), lambda bus: own_name(self.node(bus).name), phases)
+            yield record(plain, self._links.get(element.key, "-"))
+
+    def text(self, remarks: Sequence[str] = (), controls: bool = False, records: bool = True) -> str:
         return render(
             "glm/model.glm.j2",
             feeder=self.feeder,
             glm=self,
             remarks=remarks,
             controls=controls,
+            records=records,
             negligible_ohm=NEGLIGIBLE_OHM,
         )
 
@@ -265,11 +299,11 @@ class GlmModel(Network):
             impedance, current, power = parts = written_zip(shunt, v_pu)
             if isinstance(shunt, Load) and (shunt.model == "exponential" or parts != leg_zip(shunt)):
                 self.notes.add(
-                    "GridLAB-D's loads have no exponents or voltage limits, so these match at their solved voltage only",
+                    "GridLAB-D has no exponents or voltage limits, so these loads match at their solved voltage only",
                     shunt.name,
                 )
             if node.triplex:
-                self._service_kva[shunt.bus] += power
+                self._service_loads.append((shunt.bus, parts))
             if power:
                 properties[f"constant_power_{suffix}"] = power * 1000
             if current:
@@ -289,16 +323,28 @@ class GlmModel(Network):
     def _add_steadying_loads(self) -> None:
         """A load and its negative at each service's primary, which draw nothing but let a heavy feeder converge.
 
-        GridLAB-D's Newton step has the wrong slope for a triplex load, and the same wrong slope for
-        `constant_power_AN`. It has the right one for `constant_power_A`, so the pair puts that in its place.
+        GridLAB-D's Newton step gives a triplex load the slope of a constant current, and reverses even that at the
+        transformer's terminals. It gives `constant_power_AN` and `constant_impedance_AN` that reversed slope too, but
+        `constant_power_A` and `constant_impedance_A` their true ones. So pairs of them can make up the difference.
         """
-        primaries: dict[str, dict[str, complex]] = defaultdict(lambda: defaultdict(complex))
-        for bus, kva in self._service_kva.items():
-            steps = self.trace.upstream((bus, self.feeder.bus[bus].phases[0]))
-            branch, node = next(((each, node) for each, node in steps if node[1] not in SPLIT), (None, ("", "")))
-            if kva and isinstance(branch, Transformer) and branch.windings[0].connection == "wye":
-                primaries[node[0]][f"constant_power_{self.letter(node)}"] += kva * 1000
-                primaries[node[0]][f"constant_power_{self.letter(node)}N"] -= kva * 1000
+        totals_va: dict[Node, list[complex]] = defaultdict(lambda: [0j, 0j])
+        for bus, parts in self._service_loads:
+            for index, (branch, node) in enumerate(self.trace.upstream((bus, self.feeder.bus[bus].phases[0]))):
+                if isinstance(branch, Transformer):
+                    half_va = (parts.power - parts.impedance) * 500
+                    if branch.windings[0].connection == "wye" and node[1] not in SPLIT:
+                        totals_va[node][0] += half_va if index else parts.power * 1000
+                        totals_va[node][1] += -half_va if index else parts.impedance * 1000
+                    break
+        primaries: dict[str, dict[str, complex]] = defaultdict(dict)
+        for node, (power_va, impedance_va) in totals_va.items():
+            values = {
+                "power": power_va,
+                "impedance": impedance_va and self.node(node[0]).nominal_v ** 2 / impedance_va.conjugate(),
+            }
+            for form, value in values.items():
+                name = f"constant_{form}_{self.letter(node)}"
+                primaries[node[0]] |= {name: value, f"{name}N": -value} if value else {}
         for bus, properties in primaries.items():
             parent = self.node(bus)
             name = self.part_name(parent.name, "steadying")
