@@ -1,14 +1,16 @@
 """The native engine against OpenDSS and power-grid-model, side by side.
 
-    python benchmarks/native.py [ieee123] [peer] [9500] [threads] [scaling]
+    python benchmarks/native.py [ieee123] [peer] [9500] [threads] [scaling] [memory]
 
 Every row has another radial switch state and another load than the row before, taps are fixed, and all solvers stop
 at the same tolerance. Each comparison also checks that the answers agree. Times are the best of a few interleaved
 runs, in CPU time unless threads are compared. `peer` needs the `bench` extra, and `9500` needs FEEDER_CORPUS.
 """
 
+import itertools
 import os
 import random
+import subprocess
 import sys
 import time
 from dataclasses import replace
@@ -17,6 +19,7 @@ from pathlib import Path
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import numpy as np
+import pandas as pd
 
 import orchestrator as fo
 from orchestrator.formats.dss.writer import DssModel
@@ -24,11 +27,13 @@ from orchestrator.model.elements import ABC, SQRT3, Bus, Line, LineCode, Load, S
 from orchestrator.model.feeder import Feeder
 from orchestrator.studies.feasibility import Rules
 from orchestrator.studies.screening import Screen
+from orchestrator.studies.solve_many import solve_many
 from orchestrator.topology.graph import SiteGraph
 from orchestrator.topology.radial import RadialStates
 
 TOLERANCE_PU = 1e-8
 KV_LL, Z1_OHM_PER_KM, Z0_OHM_PER_KM, SOURCE_OHM = 12.47, 0.19 + 0.39j, 0.48 + 1.2j, 0.01 + 0.1j
+CODE = LineCode.symmetric("line", ABC, (2 * Z1_OHM_PER_KM + Z0_OHM_PER_KM) / 3, (Z0_OHM_PER_KM - Z1_OHM_PER_KM) / 3)
 
 
 def screen_of(feeder):
@@ -99,9 +104,8 @@ def against_opendss(title, feeder, target, native_rows, opendss_rows, max_operat
 
 
 def three_phase_feeder(buses):
-    """A random tree with unbalanced loads on every bus, and five ties, each with switches on the loop that it closes."""
+    """A random tree with unbalanced loads on every bus, and five ties, with switches near their ends."""
     rng = random.Random(buses)
-    code = LineCode.symmetric("line", ABC, (2 * Z1_OHM_PER_KM + Z0_OHM_PER_KM) / 3, (Z0_OHM_PER_KM - Z1_OHM_PER_KM) / 3)
     parent = {bus: rng.randrange(max(bus - 8, 0), bus) for bus in range(1, buses)}
     ties = [(bus, min(bus + buses // 8, buses - 1)) for bus in rng.sample(range(1, buses - 10), 5)]
     switched = {end for tie in ties for bus in tie for end in (bus, parent[bus])}
@@ -111,7 +115,7 @@ def three_phase_feeder(buses):
             from_bus=str(start),
             to_bus=str(end),
             phases=ABC,
-            code=code,
+            code=CODE,
             length_km=rng.uniform(10, 40) / buses,
             switch=number >= len(parent) or end in switched,
             closed=number < len(parent),
@@ -214,11 +218,13 @@ def large():
         (lambda: [screen.run_arrays(closed[row : row + 1], controls=False) for row in range(20)], 20),
     )
     print(f"9500 nodes: {controlled:,.0f} us a state with controls; {single:,.0f} us for a call with one state")
-    if sys.platform != "win32":
-        import resource
+    print(f"Peak memory of this process, OpenDSS included: {peak_mb():.0f} MB (target under 1,000)")
 
-        peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
-        print(f"Peak memory of this process, OpenDSS included: {peak_mb:.0f} MB (target under 1,000)")
+
+def peak_mb():
+    import resource  # not on Windows
+
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
 
 
 def threads():
@@ -244,7 +250,49 @@ def scaling():
     )
 
 
+def studied(rings):
+    """Run in a process of its own: every radial state of a ring feeder, which has ten times as many for each ring."""
+    lines = [
+        Line(
+            name=f"{ring}.{step}",
+            from_bus=start,
+            to_bus=end,
+            phases=ABC,
+            code=CODE,
+            length_km=1 + step,
+            switch=True,
+            closed=step < 9,
+        )
+        for ring in range(rings)
+        for step, (start, end) in enumerate(itertools.pairwise(["0", *(f"{ring}.{bus}" for bus in range(9)), "0"]))
+    ]
+    buses = tuple(Bus(name=name, phases=ABC, kv_ln=KV_LL / SQRT3) for name in {line.to_bus: None for line in lines})
+    loads = tuple(Load(name=bus.name, bus=bus.name, phases=ABC, kv=KV_LL, kw=60, kvar=20) for bus in buses)
+    feeder = Feeder(name="rings", buses=buses, sources=(Source(name="grid", bus="0"),), lines=tuple(lines), loads=loads)
+    count = fo.study(feeder, all_configurations=True, engines="opendss", workers=1).cases["networks"].sum()
+    print(f"study --all-configurations, {count:,} states: peak memory {peak_mb():.0f} MB (target flat)")
+
+
+def solved_many(count):
+    feeder = fo.load_scenario("ieee123").feeder("case4")
+    closed, scales = rows_of(feeder, count)
+    states = pd.DataFrame(closed, columns=[switch.name for switch in feeder.switches]).assign(load_scale=scales)
+    start = time.process_time()
+    summary = solve_many(feeder, states, fixed_taps=True).summary
+    each_us = (time.process_time() - start) / count * 1e6
+    tables_mb = sum(table.memory_usage().sum() for table in (states, summary)) / 2**20
+    print(
+        f"solve_many, {count:,} states at {each_us:.1f} us: peak memory {peak_mb():.0f} MB, "
+        f"{tables_mb:.0f} of it its two tables"
+    )
+
+
+def memory():
+    for call in ("studied(5)", "studied(6)", "solved_many(100_000)", "solved_many(1_000_000)"):
+        subprocess.run([sys.executable, "-c", f"import native; native.{call}"], cwd=Path(__file__).parent, check=True)
+
+
 if __name__ == "__main__":
-    parts = {"ieee123": ieee123, "peer": peer, "9500": large, "threads": threads, "scaling": scaling}
+    parts = {"ieee123": ieee123, "peer": peer, "9500": large, "threads": threads, "scaling": scaling, "memory": memory}
     for name in sys.argv[1:] or parts:
         parts[name]()

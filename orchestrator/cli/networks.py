@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 import orchestrator as fo
 from orchestrator.cli import options as opt
-from orchestrator.cli.app import app, run
-from orchestrator.engines import DEFAULT_TIMEOUT_S
+from orchestrator.cli.app import app, study_command
+
+if TYPE_CHECKING:
+    from orchestrator.runs.result import Result
+    from orchestrator.studies.session import RunOptions
 
 
-@app.command()
+@study_command(app)
 def study(
+    options: RunOptions,
     scenario: opt.ScenarioArgument,
     case: Annotated[list[str] | None, typer.Option(metavar="NAME", help="Solve only this case; repeats.")] = None,
     all_configurations: Annotated[
@@ -22,24 +26,8 @@ def study(
     max_operations: Annotated[
         int | None, typer.Option(metavar="N", min=0, help="Leave out networks that need more switch operations.")
     ] = None,
-    engine: opt.Engines = None,
-    workers: opt.Workers = None,
-    timeout_s: opt.Timeout = DEFAULT_TIMEOUT_S,
-    output: opt.Output = None,
-) -> None:
+) -> Result:
     """Find the feasible networks of each case, and score them by TRI and FNRI."""
-    run(
-        "study",
-        scenario,
-        output,
-        lambda progress: fo.study(
-            scenario,
-            cases=case,
-            all_configurations=all_configurations,
-            max_operations=max_operations,
-            engines=engine,
-            workers=workers,
-            timeout_s=timeout_s,
-            progress=progress,
-        ),
+    return fo.study(
+        scenario, cases=case, all_configurations=all_configurations, max_operations=max_operations, **options
     )

@@ -36,6 +36,7 @@ class SolveManyResult(Result):
     """Each table has the index of `states`. The last two have a column `BUS.PHASE` for each node, if asked for."""
 
     _command = "solve_many"
+    _has_report = False
 
     summary: pd.DataFrame = field(repr=False)
     voltages_pu: pd.DataFrame | None = field(repr=False)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import decimal
 import heapq
 import itertools
+import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
@@ -16,7 +17,7 @@ from orchestrator.topology.enumeration import Completion
 from orchestrator.topology.graph import Link, SiteGraph
 
 _DIGITS = 50
-_ROWS_AT_ONCE = 20_000
+_ROWS_AT_ONCE = 5_000
 
 
 class RadialStates:
@@ -62,6 +63,11 @@ class RadialStates:
                     heapq.heappush(fewest, (len(weights[near]), near))
             return round(product)
 
+    def exceed(self, limit: int, max_operations: int) -> bool:
+        """Whether `closed` would have to look at more than so many states."""
+        sizes = (math.prod(map(len, choices)) for choices in self._exchanges(max_operations))
+        return self.count() > limit and any(total > limit for total in itertools.accumulate(sizes))
+
     def closed(self, max_operations: int | None = None) -> Iterator[NDArray[np.bool_]]:
         """Blocks of states, a column for each of the feeder's switches. The nearest to the present state come first."""
         if self._graph.fixed_loop:
@@ -75,18 +81,16 @@ class RadialStates:
         owner = np.full(len(switches), len(self._ends))  # each switch's link; one past the last if it never moves
         for number, link in enumerate(self._ends):
             owner[[column[name] for name in link.switches]] = number
-        most_ties = len(self._ends)
-        if max_operations is not None:
-            most_ties = (max_operations + len(self._nearest ^ self._present)) // 2
-        for size, same_size in itertools.groupby(self._exchanges(most_ties), len):
+        moves = (move for choices in self._exchanges(max_operations) for move in itertools.product(*choices))
+        for size, same_size in itertools.groupby(moves, len):
             while block := list(itertools.islice(same_size, _ROWS_AT_ONCE)):
                 moved = np.zeros((len(block), len(self._ends) + 1), bool)
                 np.put_along_axis(moved, np.array(block, int).reshape(len(block), size), True, axis=1)
                 closed = nearest ^ moved[:, owner]
                 yield closed if max_operations is None else closed[(closed != present).sum(axis=1) <= max_operations]
 
-    def _exchanges(self, most_ties: int) -> Iterator[tuple[int, ...]]:
-        """The links to move, from the nearest radial state to each other one: some ties, and as many others.
+    def _exchanges(self, max_operations: int | None) -> Iterator[tuple[list[int], ...]]:
+        """From the nearest radial state to the others: move one link of each list, some ties and as many others.
 
         Each tie closes one loop. Opening links leaves a tree when the sets of loops that they lie on are linearly
         independent over GF(2). Links on the same loops are interchangeable, so they are chosen as one class.
@@ -102,6 +106,7 @@ class RadialStates:
             tie: [tree.edges[pair]["link"] for pair in itertools.pairwise(nx.shortest_path(tree, *ends))]
             for tie, ends in ties
         }
+        most_ties = len(ties) if max_operations is None else (max_operations + len(self._nearest ^ self._present)) // 2
         for size in range(min(most_ties, len(ties)) + 1):
             for closing in itertools.combinations(loop, size):
                 on_loops: dict[int, int] = defaultdict(int)
@@ -112,7 +117,7 @@ class RadialStates:
                 for number, loops in on_loops.items():
                     classes[loops].append(number)
                 for chosen in _independent(list(classes.items()), size):
-                    yield from itertools.product(*((tie,) for tie in closing), *chosen)
+                    yield (*([tie] for tie in closing), *chosen)
 
 
 def _independent(classes: Sequence[tuple[int, list[int]]], size: int) -> Iterator[tuple[list[int], ...]]:

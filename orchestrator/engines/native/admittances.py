@@ -166,7 +166,7 @@ def _joined(
     incidence = np.array(
         [[[(start == node) - (end == node) for node in terminals] for start, end in core] for core in cores], float
     )
-    variants = sum(each.T @ between_coils @ each for each in incidence)
+    variants = np.sum([each.T @ between_coils @ each for each in incidence], axis=0)
     for node, siemens in to_ground:
         if node:
             variants[:, terminals.index(node), terminals.index(node)] += siemens

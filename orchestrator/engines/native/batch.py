@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
@@ -12,6 +13,7 @@ from orchestrator.engines.native.control import MOST_ROUNDS
 from orchestrator.engines.native.lanes import LANES, new_store
 from orchestrator.engines.native.layout import Array, Limits, Results, Settings, States, Topology, Work
 from orchestrator.engines.native.network import Numbering
+from orchestrator.engines.native.ordering import make_plan
 from orchestrator.model.errors import InputError
 from orchestrator.model.feeder import Feeder
 
@@ -49,7 +51,7 @@ class Solver:
         included = np.ones(len(net.elements), bool)
         if len(feeder.open_switches) > _MOST_SPARE_SWITCHES:
             included[net.switches] = self.normally_closed
-        self.plan = kernel.plan_for(net, included)
+        self.plan = make_plan(net, included)
         self._idle: list[tuple[Topology, Work]] = []
 
     def no_limits(self) -> Limits:
@@ -110,7 +112,7 @@ class Solver:
         raw: bool = False,
         threads: int = 1,
     ) -> Results:
-        """`raw` adds volts to ground and the current into each terminal. Threads do not change any result."""
+        """`raw` adds volts to ground and the current into each terminal."""
         if threads < 1:
             raise InputError(f"threads must be at least 1, not {threads}")
         net, count, node_count = self.network, len(states.closed), len(self.feeder.nodes)
@@ -125,7 +127,7 @@ class Solver:
             voltages_v=np.zeros((count * raw, node_count), complex),
             currents_a=np.zeros((count * raw, len(net.terminals)), complex),
         )
-        step = LANES * max(_NODES_PER_CALL // LANES // len(net.nodes), 1)
+        step = LANES * max(min(_NODES_PER_CALL // len(net.nodes), math.ceil(count / threads) + LANES - 1) // LANES, 1)
 
         def solve_from(start: int) -> None:
             try:
@@ -182,7 +184,10 @@ class Solver:
             taps=integers(regulators, LANES),
             banks_on=integers(capacitors),
             wishes=integers(regulators + capacitors, LANES),
+            moves=integers(LANES),
             history=np.zeros((MOST_ROUNDS, LANES), np.int64),
+            held=integers(len(net.legs)),
+            demand_row=np.zeros(net.load_count + len(net.ders), np.uint32),
             demand=new_store(net.load_count + len(net.ders)),
             leg_v=new_store(len(net.legs)),
             voltage=new_store(nodes),
@@ -193,7 +198,7 @@ class Solver:
 
 
 def _shaped(name: str, values: Array, kind: type, rows: int, columns: int) -> Array:
-    array = np.ascontiguousarray(values, kind)
+    array: Array = np.ascontiguousarray(values, kind)
     if array.shape != (rows, columns):
         raise ValueError(f"{name} must have {rows} rows and {columns} columns, not the shape {array.shape}")
     return array if array.flags.writeable else array.copy()  # numba would compile anew for a read-only array

@@ -6,7 +6,7 @@ import math
 
 from orchestrator.engines.native import layout
 from orchestrator.engines.native.flow import terminal_current
-from orchestrator.engines.native.jit import compiled
+from orchestrator.engines.native.jit import compiled, inlined
 from orchestrator.engines.native.lanes import ALL, LANES, above, conj, get, imag, pick, root, spread, squared
 from orchestrator.engines.native.layout import Array, Network, Topology, Work
 
@@ -16,6 +16,8 @@ _HASH_PRIME = 2**48 - 59
 
 @compiled
 def reset_controls(net: Network, top: Topology, work: Work, lock_back_fed: bool) -> None:
+    for lane in range(LANES):
+        work.moves[lane] = 0
     for number in range(len(net.regulators)):
         if not lock_back_fed:
             top.back_fed[number] = 0
@@ -53,7 +55,7 @@ def act(net: Network, top: Topology, work: Work, lanes: int) -> int:
 
 
 @compiled
-def hunting(work: Work, lanes: int, round_number: int) -> int:
+def hunting(work: Work, lanes: int) -> int:
     """Record the settings of these lanes. Returns those that have had the same ones before."""
     repeated = 0
     for lane in range(LANES):
@@ -63,14 +65,15 @@ def hunting(work: Work, lanes: int, round_number: int) -> int:
                 digest = (digest * 8191 + int(work.taps[number, lane])) % _HASH_PRIME
             for number in range(len(work.banks_on)):
                 digest = (digest * 8191 + int(work.banks_on[number] >> lane & 1)) % _HASH_PRIME
-            work.history[round_number, lane] = digest
-            for earlier in range(round_number):
+            work.history[work.moves[lane], lane] = digest
+            work.moves[lane] += 1
+            for earlier in range(work.moves[lane] - 1):
                 if work.history[earlier, lane] == digest:
                     repeated |= 1 << lane
     return repeated
 
 
-@compiled
+@inlined
 def _delay_s(net: Network, number: int) -> float:
     if number < len(net.regulators):
         return float(net.regulators[number].delay_s)
@@ -127,7 +130,7 @@ def _wish_toggle(net: Network, top: Topology, work: Work, number: int) -> int:
     return int(able & (on & opens | ~on & closes))
 
 
-@compiled
+@inlined
 def _any_of(work: Work, element: Array) -> int:
     lanes = 0
     for part in range(element.first, element.stop):

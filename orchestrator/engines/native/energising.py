@@ -7,7 +7,7 @@ together, so each lane sees exactly the breadth-first order that it would see al
 from __future__ import annotations
 
 from orchestrator.engines.native import layout
-from orchestrator.engines.native.jit import compiled
+from orchestrator.engines.native.jit import compiled, inlined
 from orchestrator.engines.native.lanes import LANES
 from orchestrator.engines.native.layout import NONE, Array, Network, Settings, States, Topology
 from orchestrator.engines.native.sites import choose_formers, dead_load_failures, source_lanes
@@ -56,13 +56,13 @@ def energise(net: Network, states: States, settings: Settings, top: Topology, fi
             top.failures[lane] |= dead_load_failures(net, states, top, first + lane, lane, settings.flag_unfed)
     for number in range(len(net.legs)):
         leg = net.legs[number]
-        top.drawing[number] = top.closed[leg.element] & top.live[leg.start] & top.live[leg.end]
+        top.drawing[number] = top.closed[net.leg_details[number].element] & top.live[leg.start] & top.live[leg.end]
         if leg.demand >= net.load_count:
             top.drawing[number] &= ~top.forming[leg.demand - net.load_count]
     return sourced
 
 
-@compiled
+@inlined
 def _lanes_of(table: Array, first: int, count: int, column: int) -> int:
     lanes = 0
     for lane in range(count):
@@ -138,7 +138,7 @@ def _same_bank(net: Network, top: Topology, near: int, way: Array, far: int) -> 
     return lanes
 
 
-@compiled
+@inlined
 def _touches(net: Network, element: Array, node: int) -> bool:
     for terminal in range(net.parts[element.first].first, net.parts[element.stop - 1].stop):
         if net.terminals[terminal].node == node:
@@ -172,7 +172,7 @@ def _find_floating(net: Network, top: Topology, arrival_count: int) -> None:
             top.floating[bus] |= lanes
 
 
-@compiled
+@inlined
 def all_three_live(net: Network, top: Topology, bus: int) -> int:
     first = net.elements[bus].first
     if net.elements[bus].stop - first != 3:

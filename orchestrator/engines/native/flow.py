@@ -12,7 +12,7 @@ only in Y. A dead node keeps a 1 on the diagonal, and so stays at 0 V.
 from __future__ import annotations
 
 from orchestrator.engines.native import layout
-from orchestrator.engines.native.jit import compiled
+from orchestrator.engines.native.jit import compiled, inlined
 from orchestrator.engines.native.lanes import (
     ALL,
     LANES,
@@ -31,7 +31,7 @@ from orchestrator.engines.native.layout import Array, Network, Plan, Topology, W
 from orchestrator.engines.native.sites import source_lanes
 from orchestrator.model.demand import COLLAPSE_PU
 
-MOST_ITERATIONS = 200
+_DELTA_TO_WYE = 1.5  # for each end of a leg: a balanced delta is a wye of three times its admittance
 
 
 @compiled
@@ -59,7 +59,8 @@ def choose_variants(net: Network, top: Topology, work: Work) -> None:
             continue
         for lane in range(LANES):
             if (lanes & ~whole) >> lane & 1:
-                values = part.values + _variant(net, top, work, part, lane) * size * size
+                variant = _variant(net, top, work, part, lane)
+                values = part.other_values + (variant - 1) * size * size if variant else part.values
                 stamp = int(work.stamp_first[number])
                 while stamp < count and work.stamps[stamp].values != values:
                     stamp += 1
@@ -70,7 +71,7 @@ def choose_variants(net: Network, top: Topology, work: Work) -> None:
     work.stamp_first[-1] = count
 
 
-@compiled
+@inlined
 def _variant(net: Network, top: Topology, work: Work, part: Array, lane: int) -> int:
     if part.kind == layout.REGULATOR:
         return int(work.taps[part.unit, lane] - net.regulators[part.unit].lowest)
@@ -81,8 +82,12 @@ def _variant(net: Network, top: Topology, work: Work, part: Array, lane: int) ->
 
 
 @compiled
-def assemble(net: Network, plan: Plan, top: Topology, work: Work, matrix: Store) -> bool:
-    """Returns whether the matrix depends on the loads."""
+def assemble(net: Network, plan: Plan, top: Topology, work: Work, matrix: Store, heavy: int) -> bool:
+    """Returns whether any load is in the matrix.
+
+    Loads stay out, so that its factors serve for any loading. But they go in, at their rated admittance, where the
+    iteration needs them: in `heavy` lanes, and on an ungrounded bus, whose neutral only its loads fix.
+    """
     for slot in range(len(plan.order) + len(plan.rows)):
         put(matrix, slot, 0j)
     for number in range(len(net.parts)):
@@ -98,18 +103,23 @@ def assemble(net: Network, plan: Plan, top: Topology, work: Work, matrix: Store)
                     entry += 1
     holds_loads = False
     for number in range(len(net.legs)):
-        leg = net.legs[number]
-        held = _held(net, top, leg) & top.drawing[number]
-        if held:
-            put(matrix, leg.start, get(matrix, leg.start) + where(held, get(work.demand, leg.demand) * leg.rated, 0.0))
-            holds_loads = True
+        leg, detail = net.legs[number], net.leg_details[number]
+        floating, grounded = top.floating[detail.bus], leg.end == len(net.nodes) - 1
+        work.held[number] = top.drawing[number] & (heavy | floating if grounded else heavy & ~floating)
+        if work.held[number]:
+            holds_loads, siemens = True, _held_siemens(net, work, number)
+            put(matrix, leg.start, get(matrix, leg.start) + siemens)
+            if not grounded:
+                put(matrix, leg.end, get(matrix, leg.end) + siemens)
     return holds_loads
 
 
-@compiled
-def _held(net: Network, top: Topology, leg: Array) -> int:
-    """On an ungrounded bus a load to ground is what fixes the neutral, so its rated admittance belongs in Y."""
-    return int(top.floating[leg.bus]) if leg.end == len(net.nodes) - 1 else 0
+@inlined
+def _held_siemens(net: Network, work: Work, number: int) -> Lanes:
+    """From each of a leg's ends to the ground. `_draw` takes its current back out, so it moves no solution."""
+    leg = net.legs[number]
+    siemens = net.leg_details[number].rated * (1.0 if leg.end == len(net.nodes) - 1 else _DELTA_TO_WYE)
+    return where(work.held[number], get(work.demand, work.demand_row[leg.demand]) * siemens, 0.0)
 
 
 @compiled
@@ -133,87 +143,98 @@ def factorise(plan: Plan, matrix: Store) -> None:
 
 
 @compiled
-def substitute(plan: Plan, matrix: Store, current: Store, voltage: Store) -> None:
-    """Solve Y V = I: currents gather toward the root, and voltages spread back. `current` is left at zero."""
-    offset = len(plan.order)
-    for column in range(len(plan.order)):
+def substitute(plan: Plan, matrix: Store, current: Store, voltage: Store, lanes: int) -> None:
+    """Solve Y V = I in these lanes: currents gather toward the root, and voltages spread back. I is left at zero."""
+    count = len(plan.order)
+    for column in range(count):
         gathered = get(current, plan.order[column])
         for entry in range(plan.column_first[column], plan.column_first[column + 1]):
             row = plan.rows[entry]
-            put(current, row, get(current, row) - get(matrix, offset + entry) * gathered)
-    for column in range(len(plan.order) - 1, -1, -1):
+            put(current, row, get(current, row) - get(matrix, count + entry) * gathered)
+    for column in range(count - 1, -1, -1):
         node = plan.order[column]
         total = get(current, node) * get(matrix, node)
         for entry in range(plan.column_first[column], plan.column_first[column + 1]):
-            total -= get(matrix, offset + entry) * get(voltage, plan.rows[entry])
-        put(voltage, node, total)
+            total -= get(matrix, count + entry) * get(voltage, plan.rows[entry])
+        put(voltage, node, where(lanes, total, get(voltage, node)))
         put(current, node, 0j)
 
 
 @compiled
 def iterate(
-    net: Network, plan: Plan, top: Topology, work: Work, matrix: Store, lanes: int, tolerance_pu: float, warm: bool
+    net: Network,
+    plan: Plan,
+    top: Topology,
+    work: Work,
+    matrix: Store,
+    lanes: int,
+    cold: int,
+    tolerance_pu: float,
+    most: int,
 ) -> tuple[int, int]:
-    """From no load, or if `warm` from the last voltages. Returns the lanes that converged, and the iterations."""
-    settled = 0
-    for iteration in range(MOST_ITERATIONS):
-        if iteration or warm:
-            settled = _draw(net, top, work, tolerance_pu) if iteration else _draw(net, top, work, 0.0) & 0
-        if iteration and not lanes & ~settled:
+    """From the last voltages, or in `cold` lanes from no load. Returns the lanes that converged, and the iterations.
+
+    A lane stops as soon as it has converged, so its answer does not depend on the others.
+    """
+    moving = lanes
+    for iteration in range(most):
+        if iteration or lanes & ~cold:
+            settled = _draw(net, top, work, moving if iteration else moving & ~cold, tolerance_pu)
+            moving &= ~settled if iteration else ALL
+        if not moving:
             for node in range(len(work.current)):
                 put(work.current, node, 0j)
             return lanes, iteration
         for source in net.sources:
             part = net.parts[source]
-            driving = source_lanes(top, part)
-            if driving:
-                for index in range(part.first, part.stop):
-                    terminal = net.terminals[index]
-                    drive_a = where(driving, spread(terminal.drive_a), 0.0)
-                    put(work.current, terminal.node, get(work.current, terminal.node) + drive_a)
-        substitute(plan, matrix, work.current, work.voltage)
-        if not iteration and not warm:
+            for index in range(part.first, part.stop):
+                terminal = net.terminals[index]
+                drive_a = where(source_lanes(top, part), spread(terminal.drive_a), 0.0)
+                put(work.current, terminal.node, get(work.current, terminal.node) + drive_a)
+        substitute(plan, matrix, work.current, work.voltage, moving)
+        if not iteration and cold:
             for number in range(len(net.legs)):
-                put(work.leg_v, number, 0j)
-    return lanes & settled, MOST_ITERATIONS
+                put(work.leg_v, number, where(cold, 0j, get(work.leg_v, number)))
+    return lanes & ~moving, most
 
 
 @compiled
-def _draw(net: Network, top: Topology, work: Work, tolerance_pu: float) -> int:
+def _draw(net: Network, top: Topology, work: Work, lanes: int, tolerance_pu: float) -> int:
     """Take each leg's current out of its nodes. Returns the lanes in which no leg's voltage has moved."""
-    settled, current, ground = ALL, work.current, len(net.nodes) - 1
+    settled, voltage, current, ground = ALL, work.voltage, work.current, len(net.nodes) - 1
     for number in range(len(net.legs)):
-        leg, drawing = net.legs[number], top.drawing[number]
-        across_v = get(work.voltage, leg.start) - get(work.voltage, leg.end)
+        leg, drawing = net.legs[number], top.drawing[number] & lanes
+        across_v = get(voltage, leg.start) - get(voltage, leg.end)
         settled &= ~drawing | above(tolerance_pu**2, squared(across_v - get(work.leg_v, number)) * leg.per_v2)
         put(work.leg_v, number, across_v)
-        siemens = _leg_siemens(leg, squared(across_v) * leg.per_v2, drawing)
-        held = _held(net, top, leg)
-        if held:
-            siemens -= where(held, spread(leg.rated), 0.0)
-        drawn_a = where(drawing, siemens * (get(work.demand, leg.demand) * across_v), 0.0)
+        siemens = _leg_siemens(leg, net.leg_details[number], squared(across_v) * leg.per_v2, drawing)
+        drawn_a = where(drawing, siemens * (get(work.demand, work.demand_row[leg.demand]) * across_v), 0.0)
         put(current, leg.start, get(current, leg.start) - drawn_a)
         if leg.end != ground:
             put(current, leg.end, get(current, leg.end) + drawn_a)
+        if work.held[number] & lanes:
+            for node in (leg.start, leg.end):
+                held_a = where(lanes, _held_siemens(net, work, number) * get(voltage, node), 0.0)
+                put(current, node, get(current, node) + held_a)
     return settled
 
 
-@compiled
-def _leg_siemens(leg: Array, v_pu2: Lanes, drawing: int) -> Lanes:
+@inlined
+def _leg_siemens(leg: Array, detail: Array, v_pu2: Lanes, drawing: int) -> Lanes:
     per_pu = 1.0 / root(v_pu2)
     if leg.exponential:
-        siemens = leg.rated.real * raised(per_pu, 2 - leg.kw_exponent)
-        own = siemens + 1j * leg.rated.imag * raised(per_pu, 2 - leg.kvar_exponent)
+        siemens = detail.rated.real * raised(per_pu, 2 - detail.kw_exponent)
+        own = siemens + 1j * detail.rated.imag * raised(per_pu, 2 - detail.kvar_exponent)
     else:
         own = leg.z + (leg.i + leg.p * per_pu) * per_pu
     under, over = drawing & ~above(v_pu2, leg.low_pu2), drawing & above(v_pu2, leg.high_pu2)
     if under | over:
-        own = where(over, leg.over_z, where(under, leg.under_z + leg.under_i * per_pu, own))
-        own = where(under & ~above(v_pu2, COLLAPSE_PU**2), leg.rated, own)
+        own = where(over, detail.over_z, where(under, detail.under_z + detail.under_i * per_pu, own))
+        own = where(under & ~above(v_pu2, COLLAPSE_PU**2), detail.rated, own)
     return own
 
 
-@compiled
+@inlined
 def terminal_current(net: Network, work: Work, number: int, terminal: int) -> Lanes:
     """The current into a part."""
     part = net.parts[number]

@@ -11,9 +11,9 @@ import numba
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-# numba only notices a change to the file of a cached function itself, so entry points close over this.
+# numba only notices a change to the file of a cached function itself, so entry points are filed under this.
 _UNCOMPILED = ("admittances", "batch", "engine", "network")
-SOURCE_DIGEST = hashlib.sha256(
+_SOURCE_DIGEST = hashlib.sha256(
     b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")) if path.stem not in _UNCOMPILED)
 ).hexdigest()
 _INNER = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
@@ -24,12 +24,18 @@ def compiled(function: F) -> F:
     return cast(F, numba.njit(**_INNER, _nrt=False)(function))
 
 
+def inlined(function: F) -> F:
+    """For one called in an inner loop, where passing it every array would cost more than its work."""
+    return cast(F, numba.njit(**_INNER, _nrt=False, forceinline=True)(function))
+
+
 def allocating(function: F) -> F:
     return cast(F, numba.njit(**_INNER)(function))
 
 
 def entry_point(function: F) -> F:
     """Callable from Python, without the GIL. It is cached beside its source, or else in the user's cache folder."""
+    function.__qualname__ += f"_{_SOURCE_DIGEST[:12]}"
     try:
         return cast(F, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
     except RuntimeError:  # neither can be written

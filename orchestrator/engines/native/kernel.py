@@ -2,22 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 import numpy as np
 
 from orchestrator.engines.native import control, energising, flow, layout, measuring, simd  # noqa: F401
-from orchestrator.engines.native.jit import SOURCE_DIGEST, allocating, compiled, entry_point
-from orchestrator.engines.native.lanes import LANES, Store, get, new_store, put
+from orchestrator.engines.native.jit import allocating, compiled, entry_point
+from orchestrator.engines.native.lanes import LANES, Store, new_store
 from orchestrator.engines.native.layout import Array, Limits, Network, Plan, Results, Settings, States, Topology, Work
 from orchestrator.engines.native.ordering import make_plan
 
 # While controls are still moving, voltages need only be good enough to tell which way.
 _ROUGH_TOLERANCE_PU = 1e-6
+# A lane that has not converged after this many iterations starts again with its loads in the matrix.
+_PATIENCE, _MOST_ITERATIONS = 40, 200
 
 
-@allocating
-def _solve_rows(
+@entry_point
+def solve_rows(
     net: Network,
     usual: Plan,
     limits: Limits,
@@ -30,7 +30,7 @@ def _solve_rows(
     stop: int,
 ) -> None:
     plan, matrix = usual, work.matrix
-    sourced, factorised = 0, False
+    sourced, factorised = 0, stop < start  # not a literal False, for which numba would compile `_solve_lanes` again
     for first in range(start, stop, LANES):
         count = min(LANES, stop - first)
         if first == start or not _only_loads_change(states, first, count):
@@ -61,27 +61,35 @@ def _solve_rows(
 def _solve_lanes(
     net: Network, plan: Plan, settings: Settings, top: Topology, work: Work, matrix: Store, lanes: int, factorised: bool
 ) -> tuple[int, int, bool]:
-    """Returns the lanes that were solved, the iterations, and whether the factors will serve for other loads."""
+    """Solve, let the controls act, and solve again in the lanes where they did.
+
+    Returns the lanes that were solved, the iterations, and whether the factors will serve for other loads.
+    """
     control.reset_controls(net, top, work, settings.lock_back_fed)
     if not lanes:
         return 0, 0, False
-    iterations, reusable, moved = 0, True, lanes
+    iterations, reusable, cold, heavy = 0, factorised, lanes, lanes & 0
+    unsettled = lanes
     for round_number in range(control.MOST_ROUNDS):
-        if settings.controls:
-            lanes &= ~control.hunting(work, moved, round_number)
         if round_number or not factorised:
             flow.choose_variants(net, top, work)
-            reusable = not flow.assemble(net, plan, top, work, matrix) and not round_number
+            reusable = not flow.assemble(net, plan, top, work, matrix, heavy) and not round_number
             flow.factorise(plan, matrix)
-        warm, moved = round_number > 0, 0
-        for tolerance_pu in (_ROUGH_TOLERANCE_PU, settings.tolerance_pu):
-            if not moved and (tolerance_pu == settings.tolerance_pu or settings.controls):
-                lanes, count = flow.iterate(net, plan, top, work, matrix, lanes, tolerance_pu, warm)
-                iterations, warm = iterations + count, True
-                moved = control.act(net, top, work, lanes) if settings.controls else 0
-        if not moved:
+        waiting, unsettled, most = unsettled, 0, _MOST_ITERATIONS if heavy else _PATIENCE
+        for fine in range(0 if settings.controls else 1, 2):
+            if waiting:
+                tolerance_pu = settings.tolerance_pu if fine else _ROUGH_TOLERANCE_PU
+                converged, count = flow.iterate(
+                    net, plan, top, work, matrix, waiting, cold & waiting, tolerance_pu, most
+                )
+                slow, iterations = waiting & ~converged, iterations + count
+                moved = control.act(net, top, work, converged) if settings.controls else 0
+                lanes &= ~(slow & heavy) & ~control.hunting(work, moved)
+                cold, heavy = cold & ~waiting | slow, heavy | slow
+                waiting, unsettled = converged & ~moved, lanes & (unsettled | moved | slow)
+        if not unsettled:
             break
-    return lanes & ~moved, iterations, reusable
+    return lanes & ~unsettled, iterations, reusable
 
 
 @compiled
@@ -126,37 +134,11 @@ def _in_use(net: Network, top: Topology) -> Array:
 def _set_demand(net: Network, states: States, work: Work, first: int, count: int) -> None:
     """A load's multiplier, and the conjugate of a DER's output."""
     demand, columns = work.demand, min(states.load_scale.shape[1], net.load_count)
+    for row in range(len(work.demand_row)):
+        work.demand_row[row] = 0 if columns <= row < net.load_count else row
     for lane in range(count):
         for load in range(columns):
             demand[load, 0, lane] = states.load_scale[first + lane, load]
         for der in range(len(net.ders)):
             demand[net.load_count + der, 0, lane] = states.dispatch_kva[first + lane, der].real
             demand[net.load_count + der, 1, lane] = -states.dispatch_kva[first + lane, der].imag
-    for load in range(columns, net.load_count):
-        put(demand, load, get(demand, 0))
-
-
-def _entry_points(digest: str) -> tuple[Callable[..., Plan], Callable[..., None]]:
-    def plan_for(net: Network, included: Array) -> Plan:
-        _ = digest
-        return make_plan(net, included)
-
-    def solve_rows(
-        net: Network,
-        usual: Plan,
-        limits: Limits,
-        settings: Settings,
-        states: States,
-        results: Results,
-        top: Topology,
-        work: Work,
-        start: int,
-        stop: int,
-    ) -> None:
-        _ = digest
-        _solve_rows(net, usual, limits, settings, states, results, top, work, start, stop)
-
-    return entry_point(plan_for), entry_point(solve_rows)
-
-
-plan_for, solve_rows = _entry_points(SOURCE_DIGEST)

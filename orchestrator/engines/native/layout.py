@@ -46,18 +46,17 @@ NODE = _record(
     "bus first stop", reals="per_v per_line_v"
 )  # its ways; per unit for a volt to neutral, or between phases
 # A primitive admittance. Terminals before `outer` are on buses. `unit` numbers its regulator, capacitor or DER.
-PART = _record("kind element unit first outer stop values slots")
+# Its first variant is at `values`, beside the next part's, and the rest follow each other from `other_values`.
+PART = _record("kind element unit first outer stop values other_values slots")
 TERMINAL = _record("node", reals="pct_per_a", complexes="drive_a")
 # From a node through a coupling, if the nodes `second` and `third` are live too, to some far ends.
 WAY = _record("coupling element second third first stop")
 FAR_END = _record("node grounding back_feeds")
 LINK = _record("element switch inner first_bus second_bus third_bus")  # a branch; `inner` if it stays in one site
 # One leg of a load or DER. Its admittance is `demand * (z + i / v + p / v**2)`, with v in per unit of its rating.
-LEG = _record(
-    "start end bus element demand exponential",
-    reals="per_v2 low_pu2 high_pu2 kw kw_exponent kvar_exponent share",
-    complexes="z i p under_z under_i over_z rated",
-)
+LEG = _record("start end demand exponential", reals="per_v2 low_pu2 high_pu2", complexes="z i p")
+# What an iteration seldom reads is kept apart, to leave the cache to what it does.
+LEG_DETAIL = _record("bus element", "kw kw_exponent kvar_exponent share", "under_z under_i over_z rated")
 LOAD_NODE = _record("load element node draws")
 TAP_CHANGER = _record(
     "element controlled start end needs part terminal tap lowest min_tap max_tap",
@@ -87,6 +86,7 @@ class Network(NamedTuple):
     far_ends: Array
     links: Array
     legs: Array
+    leg_details: Array
     load_nodes: Array
     regulators: Array
     capacitors: Array
@@ -189,7 +189,10 @@ class Work(NamedTuple):
     taps: Array  # by regulator and lane
     banks_on: Array  # by capacitor
     wishes: Array  # by regulator or capacitor, and lane
-    history: Array  # by round and lane
+    moves: Array  # by lane
+    history: Array  # by move and lane
+    held: Array  # by leg: the lanes in which its rated admittance is in the matrix
+    demand_row: Array  # by load or DER; loads with one multiplier share a row
     demand: Array  # stores, from here on
     leg_v: Array
     voltage: Array

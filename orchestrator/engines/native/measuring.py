@@ -7,7 +7,7 @@ import math
 from orchestrator.engines.native import layout
 from orchestrator.engines.native.energising import all_three_live
 from orchestrator.engines.native.flow import terminal_current
-from orchestrator.engines.native.jit import compiled
+from orchestrator.engines.native.jit import compiled, inlined
 from orchestrator.engines.native.lanes import LANES, Lanes, above, conj, get, pick, real, root, spread, squared, where
 from orchestrator.engines.native.layout import Limits, Network, Results, Topology, Work
 
@@ -23,12 +23,12 @@ def record_state(net: Network, top: Topology, work: Work, results: Results, firs
             results.formers[first + lane, der] = top.forming[der] >> lane & 1
             results.der_kva[first + lane, der] = math.nan if top.forming[der] >> lane & 1 else 0
     for number in range(len(net.legs)):
-        leg = net.legs[number]
-        demand = where(top.drawing[number], get(work.demand, leg.demand), 0.0)
-        served_kw += real(demand) * leg.kw
+        leg, detail = net.legs[number], net.leg_details[number]
+        demand = where(top.drawing[number], get(work.demand, work.demand_row[leg.demand]), 0.0)
+        served_kw += real(demand) * detail.kw
         if leg.demand >= net.load_count:
             for lane in range(count):
-                results.der_kva[first + lane, leg.demand - net.load_count] += pick(conj(demand) * leg.share, lane)
+                results.der_kva[first + lane, leg.demand - net.load_count] += pick(conj(demand) * detail.share, lane)
     if len(results.dead_loads):
         for load in net.load_nodes:
             for lane in range(count):
@@ -101,7 +101,7 @@ def record_voltages(
                 _copy_voltages(net, top, work, results, first + lane, lane)
 
 
-@compiled
+@inlined
 def _worse(worst: tuple[Lanes, Lanes], lanes: int, excess: Lanes, place: int) -> tuple[Lanes, Lanes]:
     lanes &= above(excess, worst[0])
     return where(lanes, excess, worst[0]), where(lanes, float(place), worst[1])

@@ -89,7 +89,7 @@ class Numbering:
                 {"kind": _KINDS[element.kind], "element": self.element[key], "unit": unit}
                 | {"first": first, "outer": first + outer, "stop": first + len(nodes)}
             )
-            self._siemens.append(variants.ravel())
+            self._siemens.append(variants)
             for index, node in enumerate(nodes):
                 rating_a = _rating_a(element, node) if isinstance(element, Branch) and index < outer else None
                 self.terminals.append((key, node))
@@ -105,7 +105,8 @@ class Numbering:
         feeder = self.feeder
         parts = _table(layout.PART, self._parts)
         sizes = parts["stop"] - parts["first"]
-        parts["values"] = _firsts(map(len, self._siemens))[:-1]
+        siemens = [each[0].ravel() for each in self._siemens] + [each[1:].ravel() for each in self._siemens]
+        parts["values"], parts["other_values"] = _firsts(map(len, siemens))[:-1].reshape(2, -1)
         parts["slots"] = _firsts(sizes * (sizes + 1) // 2)[:-1]
         ways, far_ends, coupling_count = self._ways()
         bases = {
@@ -124,16 +125,18 @@ class Numbering:
             for bus in buses_of(element):
                 members[self._site[bus]].append(number)
         der_number = {der.name: number for number, der in enumerate(feeder.ders)}
+        legs = list(self._legs())
         return Network(
             elements=_table(layout.ELEMENT, self._element_rows()),
             nodes=nodes,
             parts=parts,
             terminals=_table(layout.TERMINAL, self._terminals),
-            siemens=np.concatenate([np.zeros(0, complex), *self._siemens]),
+            siemens=np.concatenate([np.zeros(0, complex), *siemens]),
             ways=_table(layout.WAY, (way for own in ways for way in own)),
             far_ends=_table(layout.FAR_END, far_ends),
             links=_table(layout.LINK, self._links()),
-            legs=_table(layout.LEG, self._legs()),
+            legs=_table(layout.LEG, legs),
+            leg_details=_table(layout.LEG_DETAIL, legs),
             load_nodes=_table(
                 layout.LOAD_NODE,
                 (

@@ -6,26 +6,32 @@ when the leaves are gone lies on loops, and goes fewest neighbours first.
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
-from orchestrator.engines.native.jit import allocating
-from orchestrator.engines.native.layout import NONE, Array, Network, Plan
+from orchestrator.engines.native.jit import allocating, entry_point
+from orchestrator.engines.native.layout import NONE, SOURCE, Array, Network, Plan
+
+Index = Any  # of any width; compiled lists need theirs to agree, hence the casts
+_WINDOW = 512
 
 
-@allocating
+@entry_point
 def make_plan(net: Network, included: Array) -> Plan:
+    """For a matrix of the elements that are `included`."""
     order = _node_order(net, _bus_ranks(net, included))
-    position = np.empty(len(order), np.int64)
-    for place in range(len(order)):
-        position[order[place]] = place
+    column_first, rows = _columns(net, included, order, _positions(order))
+    order = _interleaved(order, column_first, rows)
+    position = _positions(order)
     column_first, rows = _columns(net, included, order, position)
 
-    updates = [0][:0]
+    updates = _empty()
     for column in range(len(order)):
         for first in range(np.int64(column_first[column]), np.int64(column_first[column + 1])):
             for second in range(np.int64(column_first[column]), first):
                 updates.append(_slot(position, column_first, rows, np.int32(rows[first]), np.int32(rows[second])))
-    slots = [0][:0]
+    slots = _empty()
     for part in net.parts:
         for first in range(part.first, part.stop):
             for second in range(part.first, first + 1):
@@ -38,8 +44,10 @@ def make_plan(net: Network, included: Array) -> Plan:
 def _bus_ranks(net: Network, included: Array) -> Array:
     count = net.bus_count
     head, degree, rank = _filled(count, NONE), _filled(count, 0), _filled(count, NONE)
-    neighbour, following = [0][:0], [0][:0]  # each bus's neighbours, as a linked list from its `head`
+    neighbour, following = _empty(), _empty()  # each bus's neighbours, as a linked list from its `head`
     for part in net.parts:
+        if part.kind == SOURCE:  # the grid counts as a neighbour, so that its bus is no leaf
+            degree[net.nodes[net.terminals[part.first].node].bus] += 1
         if included[part.element]:
             for first in range(part.first, part.stop):
                 for second in range(part.first, part.stop):
@@ -56,7 +64,7 @@ def _bus_ranks(net: Network, included: Array) -> Array:
                 continue
             rank[bus] = done
             done += 1
-            around, link = [0][:0], head[bus]
+            around, link = _empty(), head[bus]
             while link != NONE:
                 if rank[neighbour[link]] == NONE:
                     around.append(neighbour[link])
@@ -72,7 +80,7 @@ def _bus_ranks(net: Network, included: Array) -> Array:
 
 
 @allocating
-def _meet(head: Array, degree: Array, neighbour: list[int], following: list[int], bus: int, other: int) -> None:
+def _meet(head: Array, degree: Array, neighbour: list[int], following: list[int], bus: Index, other: Index) -> None:
     link = head[bus]
     while link != NONE and neighbour[link] != other:
         link = following[link]
@@ -85,24 +93,65 @@ def _meet(head: Array, degree: Array, neighbour: list[int], following: list[int]
 
 @allocating
 def _node_order(net: Network, rank: Array) -> Array:
-    count = len(net.nodes) - 1
-    place = _filled(len(rank) + 1, 0)
-    for node in range(count):
-        place[rank[net.nodes[node].bus] + 1] += 1
-    for index in range(len(rank)):
+    nodes = _as_indices(list(range(len(net.nodes) - 1)))
+    key = _filled(len(nodes), 0)
+    for node in range(len(nodes)):
+        key[node] = rank[net.nodes[node].bus]
+    return _sorted_by(nodes, key, len(rank))
+
+
+@allocating
+def _sorted_by(items: Array, key: Array, key_count: int) -> Array:
+    """A stable counting sort."""
+    place = _filled(key_count + 1, 0)
+    for index in range(len(items)):
+        place[key[index] + 1] += 1
+    for index in range(key_count):
         place[index + 1] += place[index]
-    order = np.empty(count, np.uint32)
-    for node in range(count):
-        order[place[rank[net.nodes[node].bus]]] = node
-        place[rank[net.nodes[node].bus]] += 1
-    return order
+    result = np.empty(len(items), np.uint32)
+    for index in range(len(items)):
+        result[place[key[index]]] = items[index]
+        place[key[index]] += 1
+    return result
+
+
+@allocating
+def _interleaved(order: Array, column_first: Array, rows: Array) -> Array:
+    """An order with the same factors that suits the processor.
+
+    Each subtree is kept together, for the cache. Within a window, columns that do not wait for each other are then
+    put side by side, so that their arithmetic overlaps.
+    """
+    count, position = len(order), _positions(order)
+    parent, size = _filled(count, count), _filled(count + 1, 1)
+    for column in range(count):
+        for entry in range(column_first[column], column_first[column + 1]):
+            parent[column] = min(parent[column], position[rows[entry]])
+        size[parent[column]] += size[column]
+    place, free = _filled(count + 1, count), _filled(count + 1, count)
+    for column in range(count - 1, -1, -1):
+        place[column] = free[column] = free[parent[column]] - 1
+        free[parent[column]] -= size[column]
+    key = _filled(count + 1, 0)
+    for column in range(count):
+        key[column] = max(key[column], place[column] // _WINDOW * _WINDOW)
+        key[parent[column]] = max(key[parent[column]], key[column] + 1)
+    return _sorted_by(order, key, count + 1)
+
+
+@allocating
+def _positions(order: Array) -> Array:
+    position = _filled(len(order), 0)
+    for place in range(len(order)):
+        position[order[place]] = place
+    return position
 
 
 @allocating
 def _columns(net: Network, included: Array, order: Array, position: Array) -> tuple[Array, Array]:
     """A column has the nodes of each part whose earliest node it is, and what earlier columns pass on to it."""
     count = len(order)
-    head, waiting, following = _filled(count, NONE), [0][:0], [0][:0]
+    head, waiting, following = _filled(count, NONE), _empty(), _empty()
     for part in net.parts:
         if included[part.element]:
             earliest = count
@@ -112,7 +161,7 @@ def _columns(net: Network, included: Array, order: Array, position: Array) -> tu
                 waiting.append(position[net.terminals[terminal].node])
                 following.append(head[earliest])
                 head[earliest] = len(waiting) - 1
-    column_first, rows, seen = [0], [0][:0], _filled(count, NONE)
+    column_first, rows, seen = [0], _empty(), _filled(count, NONE)
     for column in range(count):
         link, earliest = head[column], count
         while link != NONE:
@@ -130,14 +179,20 @@ def _columns(net: Network, included: Array, order: Array, position: Array) -> tu
 
 
 @allocating
-def _slot(position: Array, column_first: Array, rows: Array, one: int, other: int) -> int:
+def _slot(position: Array, column_first: Array, rows: Array, one: Index, other: Index) -> Index:
     if one == other:
-        return np.int64(one)  # type: ignore[return-value]
+        return np.int64(one)
     row = one if position[one] > position[other] else other
     entry = np.int64(column_first[min(position[one], position[other])])
     while rows[entry] != row:
         entry += 1
-    return len(position) + entry  # type: ignore[return-value]
+    return len(position) + entry
+
+
+@allocating
+def _empty() -> list[Index]:
+    """numba takes a list's type from its first items."""
+    return [0][:0]
 
 
 @allocating

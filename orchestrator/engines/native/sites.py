@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from orchestrator.engines.native import layout
-from orchestrator.engines.native.jit import compiled
+from orchestrator.engines.native.jit import compiled, inlined
 from orchestrator.engines.native.layout import NONE, Array, Network, States, Topology
 
 
-@compiled
+@inlined
 def source_lanes(top: Topology, part: Array) -> int:
     """The lanes in which a part is switched in; for a DER's source, those in which it forms an island."""
     return int(top.forming[part.unit] if part.kind == layout.FORMER else top.closed[part.element])
@@ -90,7 +90,7 @@ def _mark_supplied(net: Network, top: Topology, lane: int) -> None:
             top.supplied[_part_of(net, top, net.parts[source].element)] = 1
 
 
-@compiled
+@inlined
 def _part_of(net: Network, top: Topology, element: int) -> int:
     leader, site = top.leader, net.elements[element].site
     while leader[site] != site:

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from orchestrator.model.errors import listing
+from orchestrator.report.stored import Stored
 from orchestrator.report.summary import ENGINE_TITLES, Summary, listed
-from orchestrator.runs.result import Stored
 
 _SENTENCES = {"wrong": "It gets wrong", "failed": "It gave no answer for", "unsupported": "It does not handle"}
 

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from orchestrator.model.errors import count_of
+from orchestrator.report.stored import Stored
 from orchestrator.report.summary import Summary, checked_by, engines_behind, listed
-from orchestrator.runs.result import Stored
 
 
 def summarise(result: Stored) -> Summary:

@@ -5,14 +5,15 @@ from __future__ import annotations
 import pandas as pd
 
 from orchestrator.model.errors import count_of, listing
+from orchestrator.report.stored import Stored
 from orchestrator.report.summary import Listing, Summary, checked_by, engines_behind, listed, shown, switching
-from orchestrator.runs.result import Stored
 
 
 def summarise(result: Stored) -> Summary:
     cases, networks, outages = (result.tables[name] for name in ("cases", "networks", "contingency_networks"))
     base, rank_by = result.details["base_case"], result.details["rank_by"]
-    answer = [f"{networks['feasible'].sum():,} of {count_of(len(networks), 'network')} passed."]
+    passed = f"{cases['feasible_networks'].sum():,} of {count_of(cases['networks'].sum(), 'network')} passed."
+    answer = []
     least_lossy, least_listings = _least_lossy(cases, networks) if "loss_rank" in networks else ([], [])
     # The rest concerns the networks that the study's engines were given, not those that were only screened.
     networks = networks[networks["models"].map(shown) != ""]
@@ -32,6 +33,7 @@ def summarise(result: Stored) -> Summary:
             f"at {pick['v_min_pu']:.3f} to {pick['v_max_pu']:.3f} pu. "
             f"From the normal state: {switching(pick['to_open'], pick['to_close'])}."
         )
+        answer.insert(1, passed)
         if shown(pick["wins_pct"]):
             answer.append(f"It stays best in {pick['wins_pct']:.0f}% of trials with the weights perturbed.")
         on_paper = networks.nlargest(1, "fnri_score_topological").iloc[0]
@@ -40,7 +42,7 @@ def summarise(result: Stored) -> Summary:
                 f"Do not use {on_paper['network']} in {on_paper['case']}, which scores best on the graph alone: "
                 f"{on_paper['reason']}."
             )
-    answer += least_lossy
+    answer += least_lossy if answer else [*least_lossy[:-1], passed, *least_lossy[-1:]]
     listings = [
         listed(
             "Cases",
@@ -122,7 +124,10 @@ def summarise(result: Stored) -> Summary:
     )
     return Summary(
         answer,
-        checked_by(engines or engines_behind(networks["verified_by"]), result.tables["agreement"]["max_pu"].max()),
+        checked_by(
+            engines or engines_behind(result.tables["networks"]["verified_by"].unique()),
+            result.tables["agreement"]["max_pu"].max(),
+        ),
         listings,
     )
 
@@ -130,13 +135,15 @@ def summarise(result: Stored) -> Summary:
 def _least_lossy(cases: pd.DataFrame, networks: pd.DataFrame) -> tuple[list[str], list[Listing]]:
     screened = networks["models"].map(shown) == ""
     passed = networks[~screened & networks["feasible"].astype(bool)].sort_values("loss_rank", kind="stable")
-    answer = [f"{screened.sum():,} of them were only screened; verified_by names the engines behind each row."]
+    answer = []
     if len(passed):
         pick = passed.nsmallest(1, "losses_kw").iloc[0]
         answer.append(
             f"The least lossy is {pick['network']} in {pick['case']}, at {pick['losses_kw']:,.3f} kW. "
             f"From the normal state: {switching(pick['to_open'], pick['to_close'])}."
         )
+    only_screened = count_of(cases["networks"].sum() - (~screened).sum(), "network")
+    answer.append(f"The native engine alone screened {only_screened}; verified_by names the engines behind each row.")
     columns = {
         "Case": "case",
         "Network": "network",

@@ -49,7 +49,9 @@ def features() -> list[Feature]:
 
     def add(name: str, *builds_on: str, **changes: Any) -> None:
         """Lists add to the base feeder's elements, and tuples replace them."""
-        fields = {kind: (*getattr(base, kind), *new) if isinstance(new, list) else new for kind, new in changes.items()}
+        fields: Any = {
+            kind: (*getattr(base, kind), *new) if isinstance(new, list) else new for kind, new in changes.items()
+        }
         found[name] = Feature(name, builds_on or (base.name,), replace(base, name=name, **fields))
 
     def coded(code: LineCode) -> tuple[Line, ...]:

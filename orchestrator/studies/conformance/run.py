@@ -28,6 +28,7 @@ class ConformanceResult(Result):
     """An `outcome` is `right`, `wrong`, `failed` (no answer), `unsupported` or `not_tested`."""
 
     _command = "conformance"
+    _has_report = False
 
     wrong: tuple[str, ...]
     failed: tuple[str, ...]

@@ -13,16 +13,15 @@ from orchestrator.engines.native.engine import Native
 from orchestrator.formats.names import Names
 from orchestrator.model.errors import InputError
 from orchestrator.runs.result import Result
-from orchestrator.runs.runner import core_count
 from orchestrator.scoring.indices import PERTURBATION_SEED
 from orchestrator.studies.networks.candidates import Enumerator, Group
 from orchestrator.studies.networks.checking import Checked, check
 from orchestrator.studies.networks.choquet import TIE_COLUMNS, tie_rows
-from orchestrator.studies.networks.configurations import Configurations, radial_states, with_counts
+from orchestrator.studies.networks.configurations import Configurations, Widened, radial_states
 from orchestrator.studies.networks.tables import Tables, cases_table, possible_networks_table
 from orchestrator.studies.scenario.loading import PathLike, as_scenario, load_scenario
 from orchestrator.studies.scenario.scenario import Scenario
-from orchestrator.studies.session import RunOptions, running
+from orchestrator.studies.session import RunOptions, Session, running
 from orchestrator.studies.tables import agreement_table
 
 
@@ -71,8 +70,7 @@ def study(
     groups = [group.within(max_operations) for group in (*every_case, *every_outage) if group.case in wanted]
     tables, folders = Tables(scenario, every_case), _ModelFolders()
     by_case: dict[str, pd.DataFrame] = {}
-    widened: dict[str, pd.DataFrame] = {}
-    confirmed: list[tuple[Group, list[Checked]]] = []
+    widened: dict[str, Widened] = {}
     choquet: list[pd.DataFrame] = []
     ties: list[tuple[object, ...]] = []
     rankings = [_ranking(tables.networks(replace(groups[0], candidates=()), []).assign(models=""), "")]
@@ -84,6 +82,7 @@ def study(
             table = scored.networks(group, checked)
             choquet += scored.choquet.rankings(group, checked)
             table["models"] = [folders.add(group, each) for each in checked]
+            _draw(session, group, table, checked)
             if group.outage:
                 rankings.append(_ranking(table, group.outage.name))
             else:
@@ -91,12 +90,15 @@ def study(
                 ties += tie_rows(scenario, group, table)
         if all_configurations:
             taken = [each.name for group in (*every_case, *every_outage) for each in group.candidates]
-            others = Configurations(session, options.get("workers") or core_count(), options.get("progress"), taken)
+            others = Configurations(session, taken)
             for group in (group for group in groups if not group.outage):
-                widened[group.case], best = others.extended(
+                widened[group.case] = others.widened(
                     group, radial[group.case], by_case[group.case], partial(folders.add, group)
                 )
-                confirmed.append((group, best))
+                table = widened[group.case].networks
+                for row, each in widened[group.case].confirmed.items():
+                    caption = f"Rank {table.at[row, 'loss_rank']!s} by losses" if each.verdict.feasible else "Rejected"
+                    session.map.add(group.case, each.candidate.name, group.feeder, each.verdict, caption)
     session.warnings += [warning for group in groups for warning in group.warnings]
     session.warnings += [warning for index in scenario._indices.values() for warning in index.warnings()]
     if sum(len(group.candidates) for group in every_case) == 1:
@@ -108,8 +110,12 @@ def study(
     rows = [
         tables.case_row(group.within(max_operations), by_case.get(group.case))
         | {"description": descriptions.get(group.case, "")}
+        | (widened[group.case].totals if group.case in widened else {})
         for group in every_case
     ]
+    solved_cases = [row for row in rows if row.get("recommended")]
+    session.map.first_group = max(solved_cases, key=lambda row: row["fnri"])["case"] if solved_cases else None
+    confirmed = [(group, widened[group.case].confirmed.values()) for group in groups if widened and not group.outage]
     labelled = [
         (
             {
@@ -123,9 +129,13 @@ def study(
         for each in checked
     ]
     cases_found = cases_table([row for row in rows if row["case"] in wanted], rows[0])
+    if not scenario._rules.critical:  # the indices are over the paths of critical loads
+        cases_found[["tri", "fnri", "tri_topological", "fnri_topological"]] = float("nan")
+    if widened:
+        cases_found["least_losses"] = [each.totals["least_losses"] for each in widened.values()]
     result = StudyResult(
-        cases=with_counts(cases_found, widened) if widened else cases_found,
-        networks=_joined(list((widened or by_case).values())),
+        cases=cases_found,
+        networks=_joined([each.networks for each in widened.values()] or list(by_case.values())),
         possible_networks=possible_networks_table(solved),
         contingency_networks=_joined(rankings),
         choquet=_joined(choquet),
@@ -149,6 +159,15 @@ def study(
         ),
     )
     return replace(result, engines={**result.engines, "native": Native().version()}) if widened else result
+
+
+def _draw(session: Session, group: Group, table: pd.DataFrame, checked: Sequence[Checked]) -> None:
+    """Put a group's networks on the map, best first."""
+    label = f"contingency {group.outage.name}" if group.outage else group.case
+    ranks = table["rank"].sort_values(kind="stable")
+    for row, rank in zip(ranks.index, ranks, strict=True):
+        caption = "Rejected" if pd.isna(rank) else "Rank 1, recommended" if rank == 1 else f"Rank {rank}"
+        session.map.add(label, checked[row].candidate.name, group.feeder, checked[row].verdict, caption)
 
 
 def _ranking(networks: pd.DataFrame, contingency: str) -> pd.DataFrame:
