@@ -9,7 +9,7 @@ import typer
 
 import orchestrator as fo
 from orchestrator.cli import options as opt
-from orchestrator.cli.app import TOLERANCE_EXCEEDED, app, run
+from orchestrator.cli.app import ENGINE_FAILED, TOLERANCE_EXCEEDED, app, run
 from orchestrator.engines import DEFAULT_TIMEOUT_S
 
 
@@ -92,7 +92,10 @@ def convert(
     """Write a model in another format, and check that its solution is kept."""
     from orchestrator.studies.convert import Format, convert
 
-    run("convert", model, output, lambda _: convert(model, cast(Format, to.lower()), case=case, timeout_s=timeout_s))
+    wanted = cast(Format, to.lower())
+    result = run("convert", model, output, lambda _: convert(model, wanted, case=case, timeout_s=timeout_s))
+    if not result.agrees:
+        raise typer.Exit(ENGINE_FAILED if result.gap_pu is None else TOLERANCE_EXCEEDED)
 
 
 @app.command()

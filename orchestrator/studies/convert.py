@@ -36,6 +36,7 @@ class ConvertResult(Result):
 
     files: Mapping[str, str] = field(repr=False)  # name: text
     gap_pu: float | None  # the largest, between the solutions of what was read and what is written
+    agrees: bool  # false if that is over the tolerance, or is not known
 
 
 @dataclass(frozen=True)
@@ -96,6 +97,7 @@ def convert(
         warnings=tuple(warnings),
         files=written.files,
         gap_pu=gap_pu,
+        agrees=gap_pu is not None and gap_pu <= scenario._rules.engine_gap_pu,
         _files=written.files,
         _details=details,
     )

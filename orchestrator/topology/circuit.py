@@ -121,10 +121,14 @@ def ungrounded_buses(live: Feeder, traced: Trace) -> dict[str, str]:
             floating = all(winding.connection != "wye" for winding in branch.windings if winding.bus == bus)
             floating |= is_grounded_wye(branch) and before in anchors
         else:
-            floating = before in anchors
+            floating = before in anchors or (isinstance(branch, Regulator) and _is_closed_delta(branch))
         if floating:
             anchors.setdefault(bus, bus if len(live.bus[bus].phases) == 3 else anchors.get(before, bus))
     return anchors
+
+
+def _is_closed_delta(regulator: Regulator) -> bool:
+    return regulator.connection == "delta" and len(regulator.phases) == 3
 
 
 def _positioned(branch: Branch, state: State) -> Branch:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
@@ -151,9 +152,8 @@ class Shunts:
                     yield Capacitor(**place, kvar=-kvar, closed="1" in states and not record["open"])
                 if (kw > 1e-6 * abs(kvar) or kvar > 0) and "1" in states and not record["open"]:
                     self._notes.add("a shunt reactor, fault or filter loss is read as an impedance load", name)
-                    yield Load(
-                        **place | {"name": f"{place['name']} shunt"}, kw=kw, kvar=max(kvar, 0), model="impedance"
-                    )
+                    load = Load(**place, kw=kw, kvar=max(kvar, 0), model="impedance")
+                    yield replace(load, name=f"{load.name} shunt")
 
     def control(
         self, bank: Capacitor, control: Record, watched: Record | None, branches: Sequence[Branch]

@@ -112,8 +112,8 @@ class Constructions:
             raise configuration.error("has a conductor without a geometric mean radius")
         wires = [wire for wire in wires if wire.gmr_ft > 0]
         primitive = np.array([[self._carson(first, second, apart_ft) for second in wires] for first in wires])
-        z_ohm = np.linalg.inv(np.linalg.inv(primitive)[: len(phases), : len(phases)])
-        return z_ohm, c_nf, _rating_a([conductors[x] for x in positions[: len(phases)]])
+        reduced = np.linalg.inv(np.linalg.inv(primitive)[: len(phases), : len(phases)])
+        return reduced.astype(complex), c_nf, _rating_a([conductors[x] for x in positions[: len(phases)]])
 
     def _carson(self, first: _Wire, second: _Wire, apart_ft: dict[frozenset[str], float]) -> complex:
         """Ohms per mile. As in GridLAB-D, wires that are given no distance are not coupled."""

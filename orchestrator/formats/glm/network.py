@@ -41,6 +41,7 @@ from orchestrator.topology.energisation import trace
 KM_PER_MILE, KM_PER_FOOT = KM_PER_UNIT["mile"], KM_PER_UNIT["ft"]
 FEET_PER_MILE = 5280.0
 LETTERS = "ABC"
+_IDLE_RATIO = 1e8
 TRIPLEX = {"s1": "1", "s2": "2"}
 
 
@@ -166,12 +167,23 @@ class Network:
         self.transformers.append(transformer)
 
     def add_impedance(
-        self, name: str, start: GlmNode, end: GlmNode, letters: str, own_ohm: complex, mutual_ohm: complex = 0
+        self,
+        name: str,
+        start: GlmNode,
+        end: GlmNode,
+        letters: str,
+        own_ohm: complex,
+        mutual_ohm: complex = 0,
+        idle: str = "",
     ) -> None:
-        """A lumped impedance, as a line one mile long."""
+        """A lumped impedance, as a line one mile long. Its `idle` phase carries next to nothing."""
         phases = SPLIT if start.triplex else tuple(letters.lower())
         own_ohm = own_ohm or NEGLIGIBLE_OHM * (1 + 1j)
         code = LineCode.symmetric(name, phases, own_ohm / KM_PER_MILE, mutual_ohm / KM_PER_MILE)
+        if idle:
+            rows = [list(row) for row in code.x_ohm_per_km]
+            rows[letters.index(idle)][letters.index(idle)] = _IDLE_RATIO * abs(own_ohm)
+            code = replace(code, x_ohm_per_km=tuple(map(tuple, rows)))
         self.add_line(
             GlmLine(
                 name=name,

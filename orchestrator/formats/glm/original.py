@@ -63,6 +63,8 @@ def safe_text(catalogue: Catalogue) -> str:
     opened = any(
         value.upper() in ("OPEN", "BLOWN") for each in catalogue.of(*LINKS) for value in each.properties.values()
     )
+    if catalogue.script.ours:
+        opened = any(each.glm_class == "fault_check" for each in catalogue.script.objects)
     return render("glm/original.glm.j2", settings=settings, objects=objects, dead_sections=opened and catalogue.newton)
 
 

@@ -75,7 +75,7 @@ def feeder_from(catalogue: Catalogue) -> Feeder:
     def placed(key: str, problem: str) -> Fault:
         return Fault(problem, *places.get(key, (script.file, None)))
 
-    coordinates = {catalogue.bus(each): place for each in nodes if "parent" not in each and (place := _position(each))}
+    coordinates = {catalogue.bus(each): xy for each in nodes if "parent" not in each and (xy := _position(each))}
     feeder = assembled(
         Path(script.file).stem, frequency_hz, list(elements.values()), kv_ln, coordinates, script.notes, placed, {}
     )

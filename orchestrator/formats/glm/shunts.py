@@ -183,5 +183,5 @@ def _drawing(node: GlmObject, place: dict[str, Any], parts: Zip) -> Iterator[Loa
         yield Load(**place, kw=kva.real, kvar=kva.imag, model="zip", coefficients=shares)
     else:
         for model, part in present.items():
-            name = place["name"] if len(present) == 1 else f"{place['name']}_{model}"
-            yield Load(**place | {"name": name}, kw=part.real, kvar=part.imag, model=model)
+            load = Load(**place, kw=part.real, kvar=part.imag, model=model)
+            yield load if len(present) == 1 else replace(load, name=f"{load.name}_{model}")

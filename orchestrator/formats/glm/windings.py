@@ -14,13 +14,24 @@ import networkx as nx
 
 from orchestrator.formats.glm.network import LETTERS, Network
 from orchestrator.formats.glm.objects import GlmNode, GlmTransformer, UnsupportedError
-from orchestrator.model.elements import ABC, SPLIT, SQRT3, Capacitor, Element, Leg, LineCode, Transformer, Winding
+from orchestrator.model.elements import (
+    ABC,
+    SPLIT,
+    SQRT3,
+    Capacitor,
+    Element,
+    Leg,
+    LineCode,
+    Regulator,
+    Transformer,
+    Winding,
+)
 from orchestrator.topology.angles import delta_direction
 from orchestrator.topology.circuit import ungrounded_buses
 
 _STRAY_SHARE = 1e-6  # of the rating: the admittance that ties a floating winding to ground, as in OpenDSS
 _FLOATING_PU = 1e3j  # the zero-sequence impedance of a floating wye; more is lost in rounding
-_BLOCKING = 1e4  # how many times its own impedance a delta's leads put in the zero sequence
+_BLOCKING = 1e5  # how many times its own impedance a delta's leads put in the zero sequence
 _SMALL_PU = 1e-4 + 1e-4j  # a link's impedance where the winding's own is not positive; a line takes it back
 
 
@@ -65,7 +76,7 @@ class Windings:
     def _balanced(self) -> set[str]:
         """Buses that can have no zero-sequence voltage, which is where `DELTA_GWYE` is right as it stands."""
         feeder = self._network.feeder
-        level = nx.Graph([each.buses for each in (*feeder.lines, *feeder.regulators)])
+        level = nx.Graph([each.buses for each in feeder.branches if not isinstance(each, Transformer)])
         level.add_nodes_from(feeder.bus)
         skewed = {each.bus for each in feeder.shunts if each.connection == "wye"}
         skewed |= {each.bus for each in feeder.sources if each.unbalance}
@@ -81,14 +92,15 @@ class Windings:
         """
         network = self._network
         feeds = [network.trace.feed.get((winding.bus, phase)) for phase in ABC]
-        return transformer.key in network.feeder.by_key and all(
-            feed
-            and isinstance(feed[0], Transformer)
-            and feed[1][0] in transformer.buses
-            and feed[0].key not in self._grounded_behind
-            and all(each.connection == "delta" for each in feed[0].windings if each.bus == winding.bus)
-            for feed in feeds
-        )
+        for feed in feeds:
+            if not feed or feed[1][0] not in transformer.buses or feed[0].key in self._grounded_behind:
+                return False
+            if isinstance(branch := feed[0], Transformer):
+                if any(each.connection != "delta" for each in branch.windings if each.bus == winding.bus):
+                    return False
+            elif not (isinstance(branch, Regulator) and len(branch.legs) == 3 and branch.connection == "delta"):
+                return False
+        return True
 
     def add(self, transformer: Transformer, owner: Element) -> None:
         """`owner` is the element whose currents these are."""
@@ -155,12 +167,19 @@ def _add_delta_leads(
     or has two phases only and leaves the third free to cancel it; unless the winding is to be `grounded` in this way.
     """
     node, letters = network.node(winding.bus), network.letters(winding.bus, ABC if grounded else winding.phases)
+    # With dead sections comes a fault check, which takes a phase that no link brings for dead.
+    idle = "".join(set(LETTERS) - set(letters)) if network.has_dead_nodes else ""
+    if idle not in node.phases:
+        raise UnsupportedError(
+            network.feeder.bus[winding.bus], "a two-phase bus with a delta winding, beside dead sections"
+        )
     guess_v = {letter: node.voltages_v[letter] for letter in letters}
     guess_v |= {letter: -sum(guess_v.values()) for letter in LETTERS if letter not in letters}
     end = network.add_node(network.part_name(owner, "terminals"), node.nominal_v, guess_v)
     name = network.part_name(owner, "leads")
     mutual_ohm = 1j * abs(coil_ohm) * _BLOCKING if len(letters) == 3 and not grounded else 0
-    network.add_impedance(name, node, end, letters, coil_ohm / len(winding.phases) + mutual_ohm, mutual_ohm)
+    own_ohm = coil_ohm / len(winding.phases) + mutual_ohm
+    network.add_impedance(name, node, end, LETTERS if idle else letters, own_ohm, mutual_ohm, idle)
     return end, name
 
 
@@ -192,6 +211,9 @@ class _Star:
         self.core_letters = [self._core_letter(core) for core in range(len(self.coils[0]))]
         if len(set(self.core_letters)) < len(self.core_letters):
             raise UnsupportedError(owner, "wound so that its phases change places")
+        feeds_delta = any(winding.connection == "delta" for winding in self.windings[1:]) and owner is transformer
+        if network.has_dead_nodes and feeds_delta and len(self.core_letters) == 1:
+            raise UnsupportedError(owner, "a single-phase unit that feeds a delta, in a model with dead sections")
         self.star_v = _leg_v(self.windings[0])
         self.core_kva = transformer.kva / len(self.core_letters)
         first = network.node(self.windings[0].bus).voltages_v

@@ -10,7 +10,7 @@ from itertools import islice
 
 from orchestrator.formats.glm.catalogue import own_name
 from orchestrator.formats.glm.network import FEET_PER_MILE, KM_PER_FOOT, KM_PER_MILE, Network, phasor, polarity
-from orchestrator.formats.glm.objects import GlmCapacitor, GlmLine, GlmLoad, GlmRegulator, Properties
+from orchestrator.formats.glm.objects import GlmCapacitor, GlmLine, GlmLink, GlmLoad, GlmRegulator, Properties
 from orchestrator.formats.glm.objects import UnsupportedError as UnsupportedError
 from orchestrator.formats.glm.records import Composed, record, respelled
 from orchestrator.formats.glm.windings import Windings
@@ -91,7 +91,7 @@ class GlmModel(Network):
     @contextmanager
     def _making(self, *elements: Composed) -> Iterator[None]:
         """Marks the objects that the block adds as parts, unless one object is enough."""
-        kinds = (self.lines, self.transformers, self.regulators, self.loads)
+        kinds: tuple[Sequence[GlmLink | GlmLoad], ...] = (self.lines, self.transformers, self.regulators, self.loads)
         counts, node_count = [len(kind) for kind in kinds], len(self.nodes)
         yield
         names = [each.name for kind, count in zip(kinds, counts, strict=True) for each in kind[count:]]
