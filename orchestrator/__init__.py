@@ -12,7 +12,10 @@ if TYPE_CHECKING:
     from orchestrator.model.errors import EngineError as EngineError
     from orchestrator.model.errors import InputError as InputError
     from orchestrator.model.feeder import Feeder as Feeder
+    from orchestrator.studies.convert import convert as convert
+    from orchestrator.studies.crosscheck import crosscheck as crosscheck
     from orchestrator.studies.hourly import hourly as hourly
+    from orchestrator.studies.init import init as init
     from orchestrator.studies.networks.study import study as study
     from orchestrator.studies.planning.hardening.study import plan_hardening as plan_hardening
     from orchestrator.studies.planning.ties.study import plan_ties as plan_ties
@@ -35,8 +38,11 @@ _HOMES = {
     "InputError": "model.errors",
     "Scenario": "studies.scenario.scenario",
     "contingencies": "studies.restoration.contingencies",
+    "convert": "studies.convert",
+    "crosscheck": "studies.crosscheck",
     "figures": "studies.reporting",
     "hourly": "studies.hourly",
+    "init": "studies.init",
     "load_feeder": "studies.scenario.loading",
     "load_scenario": "studies.scenario.loading",
     "plan_hardening": "studies.planning.hardening.study",

@@ -228,9 +228,7 @@ def _front(
         )
         checked = shown(row.get("verified_by")) or "no simulator"
         verdict = shown(row.get("reason"))
-        return layers | {
-            "caption": f"Plan {row['plan']}. {figures[0].upper()}{figures[1:]}. Checked by: {checked}. {verdict}".strip()
-        }
+        return layers | {"caption": f"Plan {row['plan']}, with {figures}. Checked by: {checked}. {verdict}".strip()}
 
     groups = (
         ("Other plans", ~table["_best"] & ~table["_chosen"], {"color": style.PALE, "size": 8}),

@@ -143,7 +143,7 @@ class FeederMap:
             critical |= {"mode": "markers+text", "textposition": "top right", "textfont": {"size": 12, "weight": 600}}
         return [self._marks("sources", "Grid source", "hexagram", 17, style.INK), critical]
 
-    def _canvas(self, *traces: dict[str, Any], height: int = 560) -> Figure:
+    def _canvas(self, *traces: dict[str, Any], height: int = 700) -> Figure:
         hidden = {"visible": False}
         scaled = {"scaleanchor": "x"} if self.to_scale else {}
         return style.figure(list(traces), height=height, xaxis=hidden, yaxis=hidden | scaled, uirevision="map")

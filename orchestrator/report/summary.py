@@ -27,7 +27,7 @@ class Listing:
     note: str = ""
 
     def numeric_columns(self) -> list[bool]:
-        return [all(_NUMBER.fullmatch(row[column]) for row in self.rows) for column in range(len(self.headings))]
+        return [any(cells) and all(map(_NUMBER.fullmatch, cells)) for cells in zip(*self.rows, strict=True)]
 
 
 @dataclass(frozen=True)

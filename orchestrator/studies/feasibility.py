@@ -14,8 +14,6 @@ from orchestrator.topology.graph import SiteGraph
 
 Place = tuple[str, str, str]  # failure code, element key, phase
 
-# A candidate is no worse than the normal state if it passes that state's value by less than this.
-_NO_WORSE_MARGIN = {"undervoltage": 1e-3, "overvoltage": 1e-3, "overload": 0.5, "unbalance": 0.05}
 _ROUNDING = 1e-6
 
 
@@ -41,14 +39,14 @@ class Rules:
     priorities: Mapping[str, float] = field(default_factory=dict)  # by bus; 1 unless given
     tolerated: Mapping[Place, float] = field(default_factory=dict)  # how far the normal state is past each limit
 
-    def tolerating(self, normal: Readings) -> Rules:
+    def tolerating(self, normal: Readings, margin_pu: float = 0.001) -> Rules:
         """Rules under which a limit that the normal state breaks counts only if a candidate breaks it further."""
-        breaches = (breach for breach in _breaches(normal, self) if breach.place[0] in _NO_WORSE_MARGIN)
+        limits_pct = {"overload": self.loading_pct, "unbalance": self.unbalance_pct or 0}
         tolerated: dict[Place, float] = {}
-        for breach in breaches:
-            tolerated[breach.place] = max(
-                tolerated.get(breach.place, 0), breach.excess + _NO_WORSE_MARGIN[breach.place[0]]
-            )
+        for place, excess, _ in _breaches(normal, self):
+            if not place[0].startswith("der_"):
+                margin = margin_pu * (limits_pct[place[0]] + excess if place[0] in limits_pct else 1)
+                tolerated[place] = max(tolerated.get(place, 0), excess + margin + _ROUNDING)
         return replace(self, tolerated=tolerated)
 
 

@@ -81,7 +81,8 @@ class Island:
         # A former without all three phases cannot feed the others, so the buses that need them are shed.
         fed = circuit.trace.source
         unfed = {load.bus for load in loads if any((load.bus, phase) not in fed for phase in load.phases)}
-        self.load_buses = list({load.bus: None for load in loads if len(unit.phases) == 3 or load.bus not in unfed})
+        wanted = {load.bus: None for load in loads if len(unit.phases) == 3 or load.bus not in unfed}
+        self.load_buses = list({bus: None for bus, _ in fed if bus in wanted} | wanted)  # nearest to the former first
 
     def alone(self, state: State) -> State:
         """The state with everything outside this island off."""

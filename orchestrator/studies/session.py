@@ -81,7 +81,7 @@ class Session:
             self.warnings.append(f"{broken}; to fail only what makes it worse, set limits.judge to no_worse")
             return rules
         self.warnings.append(f"{broken}; candidates fail only where they make it worse")
-        return rules.tolerating(Readings(circuit, flow))
+        return rules.tolerating(Readings(circuit, flow), self.scenario._spec.limits.no_worse_margin_pu)
 
 
 @contextmanager

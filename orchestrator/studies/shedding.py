@@ -34,7 +34,9 @@ class Demand:
         ranks = {bus: (bus not in rules.critical, -rules.priorities.get(bus, 1)) for bus in feeder.load_kva_by_bus}
         tiers = {rank: tier for tier, rank in enumerate(sorted(set(ranks.values())))}
         tier = {bus: tiers[rank] for bus, rank in ranks.items()}
-        return cls(dict(feeder.load_kva_by_bus), tier, max(len(tiers), 1), sum(not rank[0] for rank in tiers))
+        # Rounded once here, so that equal sets of load have equal sums in whatever order they are added.
+        kva = {bus: complex(round(each.real, 6), each.imag) for bus, each in feeder.load_kva_by_bus.items()}
+        return cls(kva, tier, max(len(tiers), 1), sum(not rank[0] for rank in tiers))
 
     @cached_property
     def step_kw(self) -> float:

@@ -16,7 +16,7 @@ class SwitchingRules:
     stuck: frozenset[str] = frozenset()
     meshed: bool = False
     brief_loops: bool = False
-    search_limit: int = 600
+    search_limit: int = 300
 
     @property
     def immovable(self) -> frozenset[str]:

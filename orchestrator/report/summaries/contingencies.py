@@ -37,14 +37,14 @@ def summarise(result: Stored) -> Summary:
     objected = table["reason"].map(shown) != ""
     if objected.any():
         answer.append(
-            f"For {count_of(int(objected.sum()), 'outage')} the engines accepted no plan; see the reason column."
+            f"For {count_of(int(objected.sum()), 'outage')} no plan on the grid keeps the limits; see the reason column."
         )
     solved = table[~table["verified_by"].isin(["native", "graph"]) & ~objected]
     checked = checked_by(
         engines_behind(solved["verified_by"]) or ["native"], result.tables["agreement"]["max_pu"].max()
     )
     if len(solved) and (rest := int(table["verified_by"].eq("native").sum())):
-        checked += f" That covers the worst {len(table) - rest:,} rows; the other {rest:,} were solved in the native engine only."
+        checked += f" That covers the worst {len(table) - rest:,} rows; only the native engine solved the rest."
     columns = {
         "Rank": "rank",
         "Damage": "damage",

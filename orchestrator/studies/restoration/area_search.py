@@ -7,6 +7,7 @@ that covers every state. With many it covers those within a few moves, and a loc
 from __future__ import annotations
 
 import heapq
+import itertools
 import math
 from collections import defaultdict
 from collections.abc import Iterator
@@ -18,14 +19,14 @@ import numpy as np
 from orchestrator.model.feeder import buses_of
 from orchestrator.studies.restoration.bounds import Bounded, Bounds, Moves, moves_of
 from orchestrator.studies.restoration.parts import Part, Parts, Served
-from orchestrator.studies.shedding import Value
+from orchestrator.studies.shedding import MOST_BUSES_TRIED_EXHAUSTIVELY, Value
 from orchestrator.topology.switching_rules import SwitchingRules
 from orchestrator.topology.zones import Area, Gate
 
 MOST_STATES = 20_000  # bounded at once: every state of 14 gates
 _PROBED_TOGETHER = 8
 _NEIGHBOURS_PROBED = 48
-_SHED_AT_THE_END = 3
+_SHED_AT_THE_END = 2
 _LOAD_SHARE_PER_EXCESS = 0.02  # a guess at what curing a breach costs, used only to steer the local search
 _WORST_EXCESS = 25
 
@@ -159,7 +160,7 @@ class AreaSearch:
         if len(self.best) == self._wanted:
             at_least = max(at_least, self.best[-1].value)
         served = []
-        for part, most_kw in self._parts_of(states, row):
+        for part, most_kw in sorted(self._parts_of(states, row), key=lambda each: not each[0].on_grid):
             others = added(hope, most_kw, -1)
             outcome = self._parts.served(part, added(at_least, others, -1) if at_least else ())
             if outcome is None:
@@ -181,7 +182,10 @@ class AreaSearch:
         ]
         unsettled: list[tuple[tuple[float, ...], int, Bounded, int]] = []
         if len(start.moves):
-            self._consider(start, 0)
+            excess, trouble = self._trouble(start, 0)
+            frontier[0] = ((), 0, start.moves[0], trouble)
+            if not excess and not self._has_large_island(start, 0):
+                self._consider(start, 0)
         while frontier and self._probed < self._rules.search_limit:
             _, _, moves, trouble = heapq.heappop(frontier)
             states = self._bounds.of(self._neighbours(moves))
@@ -198,15 +202,23 @@ class AreaSearch:
                 cost_kw = _LOAD_SHARE_PER_EXCESS * excess * states.kw[row].sum()
                 rank = (*-states.kw[row, :-1], cost_kw - states.kw[row, -1], states.operations[row])
                 heapq.heappush(frontier, (rank, len(seen), states.moves[row], trouble))
-                if excess:
+                if excess or self._has_large_island(states, row):
                     unsettled.append((rank, len(seen), states, row))
                 elif self._could_win(states, row):
                     self._consider(states, row)
             if self.best and self.best[0].value >= self._bounds.ceiling_kw:
                 return
-        hopeful = [each for each in sorted(unsettled) if self._could_win(*each[2:])]
-        for _, _, states, row in hopeful[:_SHED_AT_THE_END]:
-            self._consider(states, row)
+        hopeful = (each[2:] for each in sorted(unsettled) if self._could_win(*each[2:]))
+        for states, row in itertools.chain(
+            itertools.islice(hopeful, _SHED_AT_THE_END), [(start, 0)] * len(start.moves)
+        ):
+            if self._could_win(states, row):
+                self._consider(states, row)
+
+    def _has_large_island(self, states: Bounded, row: int) -> bool:
+        """Shedding one takes many power flows, so it waits until the search knows which are worth it."""
+        islands = (part for part, _ in self._parts_of(states, row) if not part.on_grid)
+        return any(sum(len(zone.load_buses) for zone in part.zones) > MOST_BUSES_TRIED_EXHAUSTIVELY for part in islands)
 
     def _neighbours(self, moves: Moves) -> Moves:
         singles = np.eye(len(moves), dtype=bool)

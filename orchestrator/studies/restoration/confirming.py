@@ -16,6 +16,7 @@ from orchestrator.topology.circuit import energise
 from orchestrator.topology.switching_rules import SwitchingRules
 
 MOST_PLANS_TRIED = 6
+BLACKED_OUT = "the grid is left off, because no switch state with it keeps the limits; check the scenario's limits"
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,7 @@ from orchestrator.formats.text import recording_inputs
 from orchestrator.model.errors import Fault, Faults, InputError, did_you_mean, listing
 from orchestrator.model.feeder import Feeder
 from orchestrator.runs.result import Result
-from orchestrator.studies.restoration.confirming import Confirmed, checkers, problem_of
+from orchestrator.studies.restoration.confirming import BLACKED_OUT, Confirmed, checkers, problem_of
 from orchestrator.studies.restoration.confirming import confirm as confirm_plan
 from orchestrator.studies.restoration.outages import DamageNames, damage_of
 from orchestrator.studies.restoration.search import Plan, Problem
@@ -167,7 +167,7 @@ def _outcome(problem: Problem, plan: Plan, verified_by: str, reason: str = "") -
         to_close=switch_list(feeder, feeder.open_switches - opened),
         grid_forming=name_list(sorted(plan.state.formers)),
         proven_optimal=plan.proven_optimal and not reason,
-        reason=reason,
+        reason=reason or BLACKED_OUT * plan.blacked_out,
         lost_kw_by_tier=plan.lost_kw_by_tier,
     )
 

@@ -26,6 +26,7 @@ _LANES = 8  # the engine solves this many states for the price of one
 _MOST_ROUNDS = 60
 _MOST_REMEMBERED = 20_000
 _NO_LOAD = 1e-6
+_TOLERANCE_PU = 1e-7
 
 
 class Part(NamedTuple):
@@ -61,7 +62,7 @@ class Served:
     kept: Kept
     value: Value
     shed: Kept = frozenset()  # live buses whose load is off
-    off: frozenset[str] = frozenset()  # capacitors
+    off: frozenset[str] = frozenset()  # capacitors and DERs
     sources: tuple[str, ...] = ()  # keys
     former: str | None = None
     dispatch: tuple[Dispatch, ...] = ()
@@ -75,6 +76,7 @@ class _Known:
     units: Units | None
     first: Reading | None = None  # with all of `buses` served
     lacking_phase: Kept = frozenset()
+    off: frozenset[str] | None = None  # what is turned off against overvoltage, once that is decided
     served: Served | None = None
     short_of: Value | None = None  # no way to hold is worth this much
     readings: dict[Kept, Reading] = field(default_factory=dict)
@@ -97,7 +99,7 @@ class Parts:
 
     @cached_property
     def _screen(self) -> Screen:
-        return Screen(self.feeder, self._rules, allow_unfed=True)
+        return Screen(self.feeder, self._rules, allow_unfed=True, tolerance_pu=_TOLERANCE_PU)
 
     @cached_property
     def _relief(self) -> Relief:
@@ -145,9 +147,9 @@ class Parts:
             load_kva, (most_kw, most_kva) = self.demand.total_kva(wanted), known.units.capacity
             whose = "its" if len(wanted) == 1 else "its and the other loads'"
             if load_kva.real > most_kw:
-                return f"der_kw: {whose} {load_kva.real:g} kW exceed the {most_kw:g} kW of the DERs that can reach it"
+                return f"der_kw: {whose} {load_kva.real:.0f} kW exceed the {most_kw:g} kW of the DERs in reach"
             if abs(load_kva) > most_kva:
-                return f"der_kva: {whose} {abs(load_kva):.0f} kVA exceed the {most_kva:g} kVA of the DERs that can reach it"
+                return f"der_kva: {whose} {abs(load_kva):.0f} kVA exceed the {most_kva:g} kVA of the DERs in reach"
         reading = self._read(known, [frozenset(wanted)])[0]
         if reading.feasible:
             return "shed: serving it would cost more load of the same or a higher priority"
@@ -206,6 +208,8 @@ class Parts:
         everything = frozenset(known.buses)
         if self.demand.value(everything) < at_least:
             return None
+        if not known.units and known.off is None:
+            known.off = self._against_overvoltage(part, known)
         if self._switching.shedding == "zone":
             fits = not known.units or self.demand.fits(everything, known.units.capacity)
             return (
@@ -214,7 +218,7 @@ class Parts:
         if known.units:
             return largest_holding(
                 self.demand,
-                known.buses,
+                self._nearest_first(part, known, known.units.former),
                 known.units.capacity,
                 lambda kept: self._read(known, [kept])[0].feasible,
                 at_least,
@@ -228,13 +232,33 @@ class Parts:
             (kept for kept, reading in zip(choices, self._read(known, choices), strict=True) if reading.feasible), None
         )
 
+    def _nearest_first(self, part: Part, known: _Known, former: Der) -> list[str]:
+        wanted = set(known.buses)
+        return [bus for bus in self._relief.tree(part.zones, known.base, [former.bus]) if bus in wanted]
+
+    def _against_overvoltage(self, part: Part, known: _Known) -> frozenset[str]:
+        """Shedding cannot cure an overvoltage. Turning off the part's capacitors, its DERs or both may."""
+        everything, base = frozenset(known.buses), known.base
+        banks = frozenset(key for zone in part.zones for key in zone.capacitors)
+        ders = frozenset(der.key for zone in part.zones for der in zone.ders)
+        for off in dict.fromkeys((frozenset[str](), banks, ders, banks | ders)):
+            if off:
+                known.base, known.readings = replace(base, disconnected=base.disconnected | off), {}
+            place = self._read(known, [everything])[0].place
+            if not place or place[0] != "overvoltage":
+                return off
+        known.base, known.readings = base, {}
+        return frozenset()
+
     def _relieved(self, part: Part, known: _Known, at_least: Value) -> Kept | None:
         """Shed the loads that most relieve the worst breach, a few at a time, until none is left."""
-        tree = self._relief.tree(part.zones, known.base)
+        tree = self._relief.tree(part.zones, known.base, [source.bus for zone in part.zones for source in zone.sources])
         kept = frozenset(known.buses)
         reading, step = self._read(known, [kept])[0], max(len(kept) // (8 * _LANES), 1)
         for _ in range(_MOST_ROUNDS):
-            order = self._relief.shedding_order(tree, kept, reading.code, reading.place)
+            order = self._relief.shedding_order(
+                tree, kept, reading.place[0] if reading.place else reading.code, reading.place
+            )
             trials = [
                 kept.difference(order[:count])
                 for count in range(step, min(_LANES * step, len(order) + step - 1) + 1, step)
@@ -259,7 +283,11 @@ class Parts:
         shed = known.lacking_phase.union(known.buses) - kept
         served = Served(kept, self.demand.value(kept), shed, losses_kw=self._read(known, [kept])[0].losses_kw)
         if not known.units:
-            return replace(served, sources=tuple(source.key for zone in part.zones for source in zone.sources))
+            return replace(
+                served,
+                off=known.off or frozenset(),
+                sources=tuple(source.key for zone in part.zones for source in zone.sources),
+            )
         off = frozenset(key for zone in part.zones for key in zone.capacitors)
         return replace(
             served, off=off, former=known.units.former.name, dispatch=known.units.dispatch(self.demand.total_kva(kept))

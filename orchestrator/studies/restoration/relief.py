@@ -30,9 +30,9 @@ class Relief:
             for phase in load.phases:
                 self._kw[load.bus, self._primary.get(load.bus, phase)] += load.kw / len(load.phases)
 
-    def tree(self, zones: Sequence[Zone], state: State) -> Tree:
+    def tree(self, zones: Sequence[Zone], state: State, roots: Sequence[str]) -> Tree:
         inside = {bus for zone in zones for bus in zone.buses}
-        tree: Tree = dict.fromkeys(source.bus for zone in zones for source in zone.sources)
+        tree: Tree = dict.fromkeys(roots)
         queue = list(tree)
         for bus in queue:
             for other, branch in self._zones.neighbours[bus]:

@@ -17,7 +17,14 @@ from orchestrator.model.feeder import Feeder
 from orchestrator.runs.result import Result
 from orchestrator.studies.endurance import ENDURANCE_COLUMNS, endurance_rows
 from orchestrator.studies.mapping import MapBuilder
-from orchestrator.studies.restoration.confirming import Confirmed, checkers, confirm, problem_of, verdict_on
+from orchestrator.studies.restoration.confirming import (
+    BLACKED_OUT,
+    Confirmed,
+    checkers,
+    confirm,
+    problem_of,
+    verdict_on,
+)
 from orchestrator.studies.restoration.outages import DamageNames, outage_of
 from orchestrator.studies.restoration.search import Plan, Problem
 from orchestrator.studies.restoration.steps import Step, step_circuit, switching_order
@@ -94,6 +101,7 @@ def restore(
         for number, verdict in enumerate(verdicts, 1)
         if not verdict.feasible and confirmed.verdict.feasible
     ]
+    session.warnings += [BLACKED_OUT] * plan.blacked_out
     content = _plan_content(problem, confirmed, steps) | {"case": case, "hour": hour}
     files = {f"models/{name}": text for name, text in confirmed.verdict.models().items()}
     return RestoreResult(

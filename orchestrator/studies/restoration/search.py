@@ -31,6 +31,7 @@ class Plan:
     critical_kw_lost: float
     switch_operations: int
     proven_optimal: bool
+    blacked_out: bool  # whether a sound grid source is left off, as no state with it keeps the limits
 
 
 @dataclass(frozen=True, eq=False)
@@ -151,4 +152,7 @@ class Restorer:
             critical_kw_lost=round(sum((lost_kw.get(bus, 0.0) for bus in self.rules.critical), 0.0), 6),
             switch_operations=len(aftermath.isolating) + len(moved),
             proven_optimal=proven,
+            blacked_out=any(
+                source.key in off for area in aftermath.areas for zone in area.zones for source in zone.sources
+            ),
         )

@@ -14,13 +14,13 @@ from orchestrator.studies.screening import Screen
 from orchestrator.topology.circuit import Circuit, energise
 from orchestrator.topology.graph import SiteGraph
 
-Action = Literal["trip", "open", "reclose", "shed", "close", "start"]
+Action = Literal["trip", "open", "reclose", "shed", "disconnect", "close", "start"]
 _MOST_ORDERS_TRIED = 300
 
 
 class Operation(NamedTuple):
     action: Action
-    elements: tuple[str, ...]  # names of switches, sources, buses or a DER
+    elements: tuple[str, ...]  # names of switches, sources, buses or a DER; keys for `disconnect`
     purpose: str
 
 
@@ -90,9 +90,12 @@ class _Order:
         """Opening comes before closing, and load is shed before it is picked up."""
         wanted, plan = self._plan.state.open_switches, self._plan
         shed = tuple(bus for bus in self._on_grid if bus in plan.shed)
+        units = (*self._feeder.capacitors, *self._feeder.ders)
+        off = tuple(each.key for each in units if each.key in plan.state.disconnected and each.bus in self._on_grid)
         back = state.disconnected - self._sources_off
         return [
             *([Operation("shed", shed, "keep within the limits")] if shed else []),
+            *([Operation("disconnect", off, "avoid overvoltage")] if off else []),
             *(Operation("open", gang, "part the feeder") for gang in self._gangs_of(wanted - state.open_switches)),
             *([Operation("reclose", self._names(back), "the damage is isolated")] if back else []),
             *(Operation("close", gang, "restore supply") for gang in self._gangs_of(state.open_switches - wanted)),
@@ -162,6 +165,8 @@ class _Order:
             return replace(
                 state, disconnected=state.disconnected | {load.key for load in self._feeder.loads if load.bus in names}
             )
+        if operation.action == "disconnect":
+            return replace(state, disconnected=state.disconnected | names)
         if operation.action == "reclose":
             return replace(state, disconnected=state.disconnected - {f"source {name}" for name in names})
         return replace(state, open_switches=state.open_switches ^ names)

@@ -153,7 +153,7 @@ def _resolved(document: Document, spec: ScenarioFile, model: Feeder, name: str) 
         _document=document,
         _feeders=feeders,
         _rules=Rules(
-            **spec.limits.model_dump(exclude={"judge"}),
+            **spec.limits.model_dump(exclude={"judge", "no_worse_margin_pu"}),
             critical=tuple(buses(spec.critical_loads, "critical load", "critical_loads", loaded=True).values()),
             priorities={bus: spec.priorities[reference] for reference, bus in prioritised.items()},
         ),

@@ -115,6 +115,8 @@ class Limits(Section):
     """Engines whose voltages differ by more dispute a network."""
     judge: Literal["absolute", "no_worse"] = "absolute"
     """With no_worse, a limit that the normal state breaks counts only where a candidate breaks it further."""
+    no_worse_margin_pu: Annotated[float, Field(ge=0, le=0.2)] = 0.001
+    """What does not count as further: this much voltage, or this share of a loading or unbalance."""
 
 
 class Paths(Section):
@@ -177,8 +179,8 @@ class RestorationSpec(Section):
     """Whether the end state may have loops."""
     brief_loops: bool = False
     """Whether a switch may close before another opens, so that load on the grid is moved without a break."""
-    search_limit: Annotated[int, Field(ge=10)] = 600
-    """The most power flows for one plan, where there are too many switches to try every state."""
+    search_limit: Annotated[int, Field(ge=10)] = 300
+    """The most switch states solved for one plan, where there are too many switches to try every state."""
 
 
 class Contingency(Section):
