@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import cmath
+import gc
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
@@ -12,7 +14,6 @@ from orchestrator.engines.supervisor import WorkerError, WorkerPool
 from orchestrator.formats.assembly import Original
 from orchestrator.formats.dss import reader as dss_reader
 from orchestrator.formats.dss import script as dss_script
-from orchestrator.formats.dss.syntax import Vocabulary
 from orchestrator.formats.glm import reader as glm_reader
 from orchestrator.formats.glm import script as glm_script
 from orchestrator.formats.glm.catalogue import Catalogue
@@ -45,6 +46,16 @@ def read_model(path: Path) -> Feeder:
 
 def import_model(path: Path) -> tuple[Feeder, Original | None]:
     """The feeder, and for a simulator's model that simulator's own solution of it."""
+    collecting = gc.isenabled()
+    gc.disable()  # a model is a million small objects without cycles, and looking for some takes a third of the time
+    try:
+        return _imported(path)
+    finally:
+        if collecting:
+            gc.enable()
+
+
+def _imported(path: Path) -> tuple[Feeder, Original | None]:
     if path.is_dir():
         return read_tables(path), None
     if path.suffix.lower() == ".dss":
@@ -57,7 +68,10 @@ def import_model(path: Path) -> tuple[Feeder, Original | None]:
 def _import_dss(path: Path) -> tuple[Feeder, Original]:
     workers = WorkerPool("orchestrator.engines.drivers.dss_import", timeout_s=_TIMEOUT_S)
     try:
-        script = dss_script.read_script(path, Vocabulary(*workers.call("vocabulary")))
+        with ThreadPoolExecutor(1) as pool:
+            started = pool.submit(workers.version)  # while the script is read
+            script = dss_script.read_script(path)
+            started.result()
         try:
             solved = workers.call("resolve", statements=script.statements)
         except WorkerError as error:

@@ -34,13 +34,13 @@ def problems(feeder: Feeder) -> Iterator[tuple[str, str]]:
         yield "", "the feeder has no source"
     seen: set[str] = set()
     for element in (*feeder.elements(), *feeder.line_codes):
-        if element.key in seen:
-            yield element.key, f"{element.key} is defined twice"
-        seen.add(element.key)
+        if (key := element.key) in seen:
+            yield key, f"{key} is defined twice"
+        seen.add(key)
         if not element.name.isprintable():
-            yield element.key, f"the name {element.name!r} holds a control character"
-        for problem in element_problems(feeder, element):
-            yield element.key, problem
+            yield key, f"the name {element.name!r} holds a control character"
+        for problem in _element_problems(feeder, element):
+            yield key, f"{key} {problem}"
 
 
 def element_problems(feeder: Feeder, element: Element) -> Iterator[str]:

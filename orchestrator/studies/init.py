@@ -27,8 +27,9 @@ from orchestrator.topology.graph import SiteGraph
 
 FILE_NAME = "scenario.yaml"
 _MOST_CRITICAL_LOADS = 2
-_MOST_LOADS_TRIED = 4
-_MOST_POSSIBLE_NETWORKS = 2_000  # keeps the first study short
+_FEW_SUPPLIERS = 10  # a study follows every path to every source and DER
+_MOST_TIES_TRIED = 12
+_MOST_BUS_SOLVES = 25_000  # buses times possible networks
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -64,8 +65,7 @@ def init(model: PathLike, *, timeout_s: float = DEFAULT_TIMEOUT_S) -> InitResult
     breaches = [str(each) for each in flow_failures(Readings(circuit, flow), rules)] if flow.solved else []
     obstacles = [str(each) for each in graph_failures(circuit, rules)]
     obstacles += [] if flow.solved else [f"no_solution: opendss {flow.message}"]
-    graph = SiteGraph(feeder)
-    critical, path_rules = _critical_loads(graph, circuit)
+    critical, path_rules = _critical_loads(circuit)
     path = Path(os.fspath(model) if Path(model).exists() else os.fspath(model).replace("\\", "/"))
     bundled = os.fspath(model) in bundled_scenarios() and not path.is_file() and not any(path.glob("*sources.*"))
     example = next((line for line in feeder.lines if line.code and not line.switch), None)
@@ -101,34 +101,45 @@ def _quoted(name: str) -> str:
     return json.dumps(name, ensure_ascii=not name.isprintable())
 
 
-def _critical_loads(graph: SiteGraph, circuit: Circuit) -> tuple[list[str], PathRules]:
-    """The largest loads, as many as keep the number of possible networks small."""
-    feeder = graph.feeder
-    loads_kva = circuit.live.load_kva_by_bus
+def _critical_loads(circuit: Circuit) -> tuple[list[str], PathRules]:
+    """The largest loads, and rules under which a first study of them is short."""
+    feeder, loads_kva = circuit.whole, circuit.live.load_kva_by_bus
     largest = sorted((bus for bus in loads_kva if loads_kva[bus].real > 0), key=lambda bus: -loads_kva[bus].real)
-    if graph.fixed_loop:
-        return largest[:1], PathRules()
+    suppliers = len(feeder.sources) + len(feeder.ders)
+    critical = largest[: 1 if suppliers > _FEW_SUPPLIERS else _MOST_CRITICAL_LOADS]
     # One of the largest loads may lie on the way to another, and so may a DER.
-    rules = PathRules(through_critical_loads=True, through_sources=bool(feeder.ders) or len(feeder.sources) > 1)
-    counts: dict[str, int] = {}
-    for bus in largest[:_MOST_LOADS_TRIED]:
+    rules = PathRules(through_critical_loads=True, through_sources=suppliers > 1)
+    graph = SiteGraph(replace(feeder, ders=()))
+    if graph.fixed_loop:
+        return critical, rules
+
+    def is_short(barred: list[str]) -> bool:
         try:
-            count = len(supply_paths(graph, [bus], rules)[bus])
+            paths = supply_paths(graph, critical, replace(rules, no_transit=frozenset(barred)))
         except InputError:
-            continue
-        if count and (not counts or count * math.prod(counts.values()) <= _MOST_POSSIBLE_NETWORKS):
-            counts[bus] = count
-        if len(counts) == _MOST_CRITICAL_LOADS or math.prod(counts.values()) ** 2 > _MOST_POSSIBLE_NETWORKS:
-            break
-    return list(counts) or largest[:1], rules
+            return False
+        return math.prod(map(len, paths.values())) * suppliers * len(feeder.buses) <= _MOST_BUS_SOLVES
+
+    # Keep paths off the ties, each by an end that no critical load is fed through; then allow as many as fit.
+    needed = {feeder.site[bus] for bus in critical}
+    for bus in critical:
+        needed |= {feeder.site[node[0]] for _, node in circuit.trace.upstream((bus, circuit.live.bus[bus].phases[0]))}
+    ends = ([bus for bus in tie.buses if feeder.site[bus] not in needed] for tie in feeder.switches if not tie.closed)
+    barred = list(dict.fromkeys(found[0] for found in ends if found))
+    if suppliers <= _FEW_SUPPLIERS:
+        if is_short([]):
+            return critical, rules
+        for bus in barred[:_MOST_TIES_TRIED]:
+            if is_short(fewer := [each for each in barred if each != bus]):
+                barred = fewer
+    return critical, replace(rules, no_transit=frozenset(barred))
 
 
 def _example_tie(feeder: Feeder, circuit: Circuit) -> tuple[str, str] | None:
     """Two buses that a tie could join: the farthest from the source, and one of its kind half way there."""
-    reached = list(dict.fromkeys(feeder.bus[bus] for bus, _ in circuit.trace.source))
-    kinds: dict[tuple[int, float], list[str]] = {}
-    for bus in reached:
+    kinds: dict[float, list[str]] = {}
+    for bus in dict.fromkeys(feeder.bus[bus] for bus, _ in circuit.trace.source):
         if len(bus.phases) == 3:
-            kinds.setdefault((3, round(bus.kv_ln, 3)), []).append(bus.name)
+            kinds.setdefault(round(bus.kv_ln, 3), []).append(bus.name)
     names = max(kinds.values(), key=len, default=[])
     return (names[len(names) // 2 - 1], names[-1]) if len(names) > 2 else None

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import gc
 from collections.abc import Iterator
 from typing import Any
 
@@ -10,6 +11,8 @@ import numpy as np
 
 from orchestrator.engines.drivers.opendss import CONTROLS_DID_NOT_SETTLE, dss
 from orchestrator.engines.drivers.opendss import version as version
+
+gc.disable()  # this worker reads one model and ends
 
 _PROTECTION = ("fuse", "relay", "recloser")
 _PROPERTIES = {
@@ -29,18 +32,6 @@ _PROPERTIES = {
 }
 _BY_ADMITTANCE = ("vsource", "line", "reactor", "capacitor", "fault")
 _BY_POWER = ("generator", "pvsystem", "storage", "indmach012")
-
-
-def vocabulary() -> tuple[list[str], list[str], dict[str, list[str]]]:
-    dss.Text.Commands("clear\nnew circuit.words")
-    properties = {}
-    for kind in dss.Basic.Classes():
-        with contextlib.suppress(Exception):  # a control without its element is an error, but is made all the same
-            dss.Text.Command(f"new {kind}.words")
-        properties[kind.lower()] = [name.lower() for name in dss.Element.AllPropertyNames()]
-    executive = dss.Executive
-    commands = [executive.Command(index + 1).lower() for index in range(executive.NumCommands())]
-    return commands, [executive.Option(index + 1).lower() for index in range(executive.NumOptions())], properties
 
 
 def resolve(statements: list[str]) -> dict[str, Any]:
@@ -110,6 +101,10 @@ def _complex(parts: Any) -> Any:
     return np.array(parts, dtype=float).view(complex)
 
 
+def _admittance() -> bytes:
+    return bytes(_complex(dss.CktElement.YPrim()).tobytes())
+
+
 def _voltages() -> dict[str, complex]:
     return dict(zip(dss.Circuit.AllNodeNames(), _complex(dss.Circuit.AllBusVolts()).tolist(), strict=True))
 
@@ -146,7 +141,7 @@ def _elements(kind: str) -> Iterator[dict[str, Any]]:
                 if element.IsOpen(terminal, conductor + 1)
             ]
         if kind in _BY_ADMITTANCE:
-            found["admittance"] = _complex(element.YPrim()) if found["enabled"] and not found["open"] else None
+            found["admittance"] = _admittance() if found["enabled"] and not found["open"] else None
         if kind in ("line", "reactor"):
             found["rating_a"] = element.NormalAmps()
         if kind in _BY_POWER and found["enabled"]:
@@ -231,4 +226,4 @@ def _read_idle_admittances(elements: dict[str, list[dict[str, Any]]]) -> None:
         dss.Solution.BuildYMatrix(2, True)
     for key, found in idle:
         dss.Circuit.SetActiveElement(key)
-        found["admittance"] = _complex(dss.CktElement.YPrim())
+        found["admittance"] = _admittance()

@@ -23,7 +23,7 @@ Complexes = NDArray[np.complex128]
 
 def admittance(record: Record) -> Complexes:
     size = record["conductors"] * len(record["buses"])
-    matrix: Complexes = record["admittance"].reshape(size, size)
+    matrix: Complexes = np.frombuffer(record["admittance"], complex).reshape(size, size)
     if not np.isfinite(matrix).all():
         raise InputError("has an impedance that is not a number; check its length, wires and spacing")
     return matrix
@@ -36,6 +36,7 @@ class Lines:
         self._script, self._wiring = script, wiring
         self._siemens_per_nf = 2 * math.pi * frequency_hz * 1e-9
         self._codes: dict[tuple[object, ...], LineCode] = {}
+        self._latest: dict[object, tuple[tuple[list[complex], list[float]], LineCode | None]] = {}
         self._names: set[str] = set()
 
     def of(self, key: str, record: Record, name: str, switch: bool) -> Iterator[Line]:
@@ -86,6 +87,24 @@ class Lines:
             yield line
 
     def _code(self, key: str, record: Record, phases: Phases, rows: list[int], length_km: float) -> LineCode | None:
+        """Lines that OpenDSS gave the same admittance per length are worked out once."""
+        width, cells = record["conductors"], np.frombuffer(record["admittance"], complex).tolist()
+        series = [cells[2 * width * row + width + column] * length_km for row in rows for column in rows]
+        charging = [
+            (cells[2 * width * row + row] + cells[2 * width * row + width + row]).imag / length_km for row in rows
+        ]
+        known, code = self._latest.get((record.get("code"), phases), (None, None))
+        if known and code and all(abs(a - b) <= 1e-9 * abs(b) for a, b in zip(series, known[0], strict=True)):
+            noise = _ROUNDING * abs(series[0]) / length_km**2
+            if all(abs(a - b) <= 1e-6 * abs(b) + noise for a, b in zip(charging, known[1], strict=True)):
+                return code
+        code = self._worked_out(key, record, phases, rows, length_km)
+        self._latest[record.get("code"), phases] = ((series, charging), code)
+        return code
+
+    def _worked_out(
+        self, key: str, record: Record, phases: Phases, rows: list[int], length_km: float
+    ) -> LineCode | None:
         whole, width = admittance(record), record["conductors"]
         series, shunt = -whole[:width, width:], (whole[:width, :width] + whole[:width, width:]).imag
         if rows != list(range(width)):
@@ -109,10 +128,9 @@ class Lines:
         ):
             return code
         stem = self._script.spelled(record["code"]) if record.get("code") else f"of {self._script.spelled(key)}"
-        name, copy = stem, 0
+        name = stem if stem not in self._names else f"{stem} {''.join(phases)}"
         while name in self._names:
-            copy += 1
-            name = f"{stem} {''.join(phases)}" + (f" {copy}" if copy > 1 else "")
+            name = f"{name} {len(self._names)}"
         self._names.add(name)
         z_noise = 1e-12 * largest_ohm / length_km
         code = LineCode(

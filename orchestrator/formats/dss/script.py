@@ -12,10 +12,9 @@ import re
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from orchestrator.formats.dss import allowed
+from orchestrator.formats.dss import allowed, words
 from orchestrator.formats.dss.syntax import (
     Parameter,
-    Vocabulary,
     closed,
     engine_spelling,
     expanded,
@@ -40,7 +39,9 @@ _SHAPE_DATA = {
     "sngfile": "mult",
     "dblfile": "mult",
 }
+_CLASSES = {*words.PROPERTIES, *words.OTHER_CLASSES}
 _NAMED_BUSES = ("bus1", "bus2", "bus", "buses")
+_WATCHED = {*_NAMED_BUSES, *allowed.COUNTS, *allowed.REFUSED_PROPERTIES, "kw", "model"}
 
 
 @dataclass
@@ -62,8 +63,8 @@ class Script:
         return Fault(f"{subject} {problem}", *self.origins.get(key, (self.file, None)))
 
 
-def read_script(path: Path, vocabulary: Vocabulary) -> Script:
-    reader = _Reader(path, vocabulary)
+def read_script(path: Path) -> Script:
+    reader = _Reader(path)
     try:
         reader.run(path)
     except InputError as error:
@@ -74,8 +75,8 @@ def read_script(path: Path, vocabulary: Vocabulary) -> Script:
 
 
 class _Reader:
-    def __init__(self, path: Path, vocabulary: Vocabulary) -> None:
-        self.vocabulary, self.includes = vocabulary, Includes()
+    def __init__(self, path: Path) -> None:
+        self.includes = Includes()
         self.script = Script(str(path))
         self.place: Place = (str(path), 1)
         self.folder = self.root = path.parent
@@ -90,10 +91,10 @@ class _Reader:
     def run(self, path: Path, stay: bool = True) -> None:
         before = self.folder
         with self.includes.reading(path) as text:
-            self.folder = path.parent
+            self.folder, has_variables = path.parent, "@" in text
             for line, found in statements(text):
                 self.place = (str(path), line)
-                self._statement([(name, self._substituted(value)) for name, value in found] if "@" in text else found)
+                self._statement([(name, self._substituted(value)) for name, value in found] if has_variables else found)
         self.folder = path.parent if stay else before
 
     def finished(self) -> Script:
@@ -134,10 +135,10 @@ class _Reader:
             target, _, quantity = name.rpartition(".")
             self._edit("edit", self._target(target) if target else self.active, [(quantity, word), *rest])
             return
-        command = "more" if word.lower() in ("~", "m") else expanded(unquoted(word), self.vocabulary.commands)
+        command = "more" if word.lower() in ("~", "m") else expanded(unquoted(word), words.COMMANDS)
         values = [unquoted(value) for _, value in rest]
         if command is None:
-            raise InputError(f'"{word[:40]}" is not an OpenDSS command{did_you_mean(word, self.vocabulary.commands)}')
+            raise InputError(f'"{word[:40]}" is not an OpenDSS command{did_you_mean(word, words.COMMANDS)}')
         if command in ("new", "edit", "batchedit", "select", "redirect", "compile") and not rest:
             raise InputError(f"{command} needs a name after it")
         if command == "new":
@@ -208,7 +209,7 @@ class _Reader:
 
     def _set(self, found: list[Parameter]) -> None:
         for name, value in found:
-            option, text = expanded(name, self.vocabulary.options), unquoted(value).strip().lower()
+            option, text = expanded(name, words.OPTIONS), unquoted(value).strip().lower()
             if option == "mode":
                 self.snapshot = text.startswith("s")
                 if not self.snapshot:
@@ -244,8 +245,8 @@ class _Reader:
             self._emit("new circuit.imported")
         elif kind.lower() in allowed.REFUSED_CLASSES:
             raise InputError(f"{written} is of a class that cannot be represented")
-        elif kind.lower() not in (*self.vocabulary.properties, "fmonitor"):
-            raise InputError(f'"{kind[:40]}" is not an OpenDSS class{did_you_mean(kind, self.vocabulary.properties)}')
+        elif kind.lower() not in _CLASSES:
+            raise InputError(f'"{kind[:40]}" is not an OpenDSS class{did_you_mean(kind, _CLASSES)}')
         elif key in self.script.origins and key.partition(".")[0] in allowed.CLASSES:
             self.script.notes.add("defined twice; as in OpenDSS, the second definition edits the first", written)
         verb = "edit" if key in self.script.origins or kind.lower() == "circuit" else "new"
@@ -263,13 +264,11 @@ class _Reader:
             raise InputError("this line continues an element, but none comes before it")
         self.active, kind = key, key.partition(".")[0]
         if kind not in allowed.CLASSES:
-            if verb != "new" and kind not in (*self.vocabulary.properties, "fmonitor"):
-                raise InputError(
-                    f'"{kind[:40]}" is not an OpenDSS class{did_you_mean(kind, self.vocabulary.properties)}'
-                )
+            if verb != "new" and kind not in _CLASSES:
+                raise InputError(f'"{kind[:40]}" is not an OpenDSS class{did_you_mean(kind, _CLASSES)}')
             self._skip(kind)
             return
-        known, only = self.vocabulary.properties[kind], allowed.ONLY_PROPERTIES.get(kind)
+        known, only = words.PROPERTIES[kind], allowed.ONLY_PROPERTIES.get(kind)
         parts, position = [verb, key], -1
         for name, value in found:
             position = self._position(kind, name) if name else position + 1
@@ -282,13 +281,14 @@ class _Reader:
             if kind == "loadshape":
                 self._shape(key, quantity, value)
             if quantity in only if only else quantity not in allowed.IDLE_PROPERTIES:
-                parts.append(f"{quantity}={self._value(key, quantity, closed(value))}")
+                plain = quantity not in _WATCHED and "=" not in value
+                parts.append(f"{quantity}={closed(value) if plain else self._value(key, quantity, closed(value))}")
         if len(parts) > 2 or verb == "new":
             self._emit(" ".join(parts))
 
     def _position(self, kind: str, name: str) -> int:
         if (kind, name) not in self._positions:
-            known = self.vocabulary.properties[kind]
+            known = words.PROPERTIES[kind]
             quantity = expanded(name, known)
             self._positions[kind, name] = known.index(quantity) if quantity else -1
         return self._positions[kind, name]

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
 
 _CLOSING = {'"': '"', "'": "'", "(": ")", "[": "]", "{": "}"}
 _TOKEN = re.compile(
@@ -14,14 +13,6 @@ _ODD_SPACE = re.compile(r"[^\S \t\n]|[\x00-\x08\x0e-\x1b\x7f]")
 _NOT_ASCII = re.compile(r"[^\x00-\x7f]")
 
 Parameter = tuple[str, str]  # its name, empty if it is given by position, and its value with any quotes
-
-
-class Vocabulary(NamedTuple):
-    """The engine's words in lower case and in its own order, which decides what an abbreviation means."""
-
-    commands: Sequence[str]
-    options: Sequence[str]
-    properties: dict[str, Sequence[str]]  # by class
 
 
 def statements(text: str) -> Iterator[tuple[int, list[Parameter]]]:
@@ -59,7 +50,7 @@ def unquoted(value: str) -> str:
 def closed(value: str) -> str:
     """A value that ends where it seems to, so that what follows it cannot become part of it."""
     closing = _CLOSING.get(value[:1])
-    return value[0] + unquoted(value) + closing if closing else value
+    return value[0] + value[1:].removesuffix(closing) + closing if closing else value
 
 
 def items(value: str) -> list[str]:
