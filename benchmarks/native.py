@@ -49,7 +49,7 @@ def rows_of(feeder, count, max_operations=None):
     return states[np.cumsum(rng.integers(1, len(states), count)) % len(states)], rng.uniform(0.5, 1.0, count)
 
 
-def best_us(*runs, clock=time.process_time, repeats=5):
+def best_us(*runs, clock=time.process_time, repeats=9):
     """For each function and the number of states that it solves, the microseconds for one."""
     best = [np.inf] * len(runs)
     for _ in range(repeats):
@@ -229,9 +229,9 @@ def peak_mb():
 
 def threads():
     feeder = fo.load_scenario("ieee123").feeder("case4")
-    screen, (closed, scales) = screen_of(feeder), rows_of(feeder, 40_000)
+    screen, (closed, scales) = screen_of(feeder), rows_of(feeder, 14_000)
     runs = (lambda n=n: screen.run_arrays(closed, load_scale=scales, controls=False, threads=n) for n in (2, 1))
-    times = best_us(*((run, len(closed)) for run in runs), clock=time.perf_counter, repeats=9)
+    times = best_us(*((run, len(closed)) for run in runs), clock=time.perf_counter, repeats=40)
     report("Two threads against one", *times, "1.7x")
 
 
@@ -288,6 +288,7 @@ def solved_many(count):
 
 
 def memory():
+    solve_many("bw33", pd.DataFrame(index=[0]))  # compiling would count toward the first peak
     for call in ("studied(5)", "studied(6)", "solved_many(100_000)", "solved_many(1_000_000)"):
         subprocess.run([sys.executable, "-c", f"import native; native.{call}"], cwd=Path(__file__).parent, check=True)
 

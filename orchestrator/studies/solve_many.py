@@ -28,6 +28,7 @@ from orchestrator.studies.verdict import verdict_of
 from orchestrator.topology.circuit import energise
 
 _FIGURES = ("v_min_pu", "v_max_pu", "losses_kw", "loading_max_pct", "served_kw")
+_NODES_AT_ONCE = 8_000_000  # for each thread; it bounds the memory beside the tables
 _Solved = tuple[pd.DataFrame, NDArray[np.complex128] | None]
 
 
@@ -106,26 +107,32 @@ def _natively(feeder: Feeder, rules: Rules, rows: _Rows, controls: bool, voltage
         columns = [screen.column[key] for keys in rows.damages for key in keys]
         firsts = np.cumsum([0, *map(len, rows.damages)])
         shape = (len(rows.damages), len(screen.column))
-        damaged = sparse.csr_array((np.ones(len(columns), bool), columns, firsts), shape)[rows.damage]
-    found = screen.run_arrays(
-        rows.closed,
-        damaged=damaged,
-        load_scale=rows.load_scale,
-        dispatch_kva=rows.dispatch_kva,
-        controls=controls,
-        voltages=voltages,
-        threads=threads,
+        damaged = sparse.csr_array((np.ones(len(columns), bool), columns, firsts), shape)
+    count, kinds = (
+        len(rows.closed),
+        {"converged": bool, **dict.fromkeys(_FIGURES, float), "feasible": bool, "code": object},
     )
-    checked = found.converged | (found.code == "not_converged")
-    summary = pd.DataFrame(
-        {"converged": found.converged, **{name: getattr(found, name) for name in _FIGURES}}
-        | {
-            "feasible": found.feasible,
-            "verdict": found.code,
-            "verified_by": np.array(["", "native"], object)[checked.astype(int)],
-        }
-    )
-    return summary, found.voltages_pu
+    found_by_name: dict[str, Any] = {name: np.empty(count, kind) for name, kind in kinds.items()}
+    phasors_pu = np.empty((count, len(feeder.nodes)), complex) if voltages else None
+    step = threads * max(_NODES_AT_ONCE // len(feeder.nodes), 64)
+    for block in (slice(start, start + step) for start in range(0, count, step)):
+        found = screen.run_arrays(
+            rows.closed[block],
+            damaged=None if damaged is None else damaged[rows.damage[block]],
+            load_scale=rows.load_scale[block],
+            dispatch_kva=rows.dispatch_kva[block],
+            controls=controls,
+            voltages=voltages,
+            threads=threads,
+        )
+        for name, cells in found_by_name.items():
+            cells[block] = getattr(found, name)
+        if phasors_pu is not None:
+            phasors_pu[block] = found.voltages_pu
+    found_by_name["verdict"] = found_by_name.pop("code")
+    checked = found_by_name["converged"] | (found_by_name["verdict"] == "not_converged")
+    found_by_name["verified_by"] = np.array(["", "native"], object)[checked.astype(np.int8)]
+    return pd.DataFrame(found_by_name, copy=False), phasors_pu
 
 
 def _one_by_one(

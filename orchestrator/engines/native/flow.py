@@ -31,6 +31,7 @@ from orchestrator.engines.native.layout import Array, Network, Plan, Topology, W
 from orchestrator.engines.native.sites import source_lanes
 from orchestrator.model.demand import COLLAPSE_PU
 
+_WATCH = 10  # a lane whose moves have not halved in this many iterations is given up
 _DELTA_TO_WYE = 1.5  # for each end of a leg: a balanced delta is a wye of three times its admittance
 
 
@@ -176,11 +177,14 @@ def iterate(
 
     A lane stops as soon as it has converged, so its answer does not depend on the others.
     """
-    moving = lanes
+    moving, change, earlier = lanes, spread(0.0), spread(0.0)
     for iteration in range(most):
         if iteration or lanes & ~cold:
-            settled = _draw(net, top, work, moving if iteration else moving & ~cold, tolerance_pu)
+            settled, change = _draw(net, top, work, moving if iteration else moving & ~cold, tolerance_pu)
             moving &= ~settled if iteration else ALL
+        if iteration % _WATCH == 2:
+            stalled = moving & ~above(earlier * 0.25, change) if iteration > 2 else 0
+            lanes, moving, earlier = lanes & ~stalled, moving & ~stalled, change
         if not moving:
             for node in range(len(work.current)):
                 put(work.current, node, 0j)
@@ -199,13 +203,19 @@ def iterate(
 
 
 @compiled
-def _draw(net: Network, top: Topology, work: Work, lanes: int, tolerance_pu: float) -> int:
-    """Take each leg's current out of its nodes. Returns the lanes in which no leg's voltage has moved."""
+def _draw(net: Network, top: Topology, work: Work, lanes: int, tolerance_pu: float) -> tuple[int, Lanes]:
+    """Take each leg's current out of its nodes.
+
+    Returns the lanes in which no leg's voltage has moved, and the sum of the squares of the moves.
+    """
+    change = spread(0.0)
     settled, voltage, current, ground = ALL, work.voltage, work.current, len(net.nodes) - 1
     for number in range(len(net.legs)):
         leg, drawing = net.legs[number], top.drawing[number] & lanes
         across_v = get(voltage, leg.start) - get(voltage, leg.end)
-        settled &= ~drawing | above(tolerance_pu**2, squared(across_v - get(work.leg_v, number)) * leg.per_v2)
+        moved_pu2 = where(drawing, squared(across_v - get(work.leg_v, number)) * leg.per_v2, 0.0)
+        settled &= above(tolerance_pu**2, moved_pu2)
+        change += moved_pu2
         put(work.leg_v, number, across_v)
         siemens = _leg_siemens(leg, net.leg_details[number], squared(across_v) * leg.per_v2, drawing)
         drawn_a = where(drawing, siemens * (get(work.demand, work.demand_row[leg.demand]) * across_v), 0.0)
@@ -216,7 +226,7 @@ def _draw(net: Network, top: Topology, work: Work, lanes: int, tolerance_pu: flo
             for node in (leg.start, leg.end):
                 held_a = where(lanes, _held_siemens(net, work, number) * get(voltage, node), 0.0)
                 put(current, node, get(current, node) + held_a)
-    return settled
+    return settled, change
 
 
 @inlined

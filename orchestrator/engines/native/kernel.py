@@ -11,7 +11,7 @@ from orchestrator.engines.native.layout import Array, Limits, Network, Plan, Res
 from orchestrator.engines.native.ordering import make_plan
 
 # While controls are still moving, voltages need only be good enough to tell which way.
-_ROUGH_TOLERANCE_PU = 1e-6
+_ROUGH_TOLERANCE_PU = 1e-5
 # A lane that has not converged after this many iterations starts again with its loads in the matrix.
 _PATIENCE, _MOST_ITERATIONS = 40, 200
 

@@ -190,6 +190,8 @@ class Numbering:
         if isinstance(branch, Transformer) and not is_grounded_wye(branch):
             grounded = any(winding.connection == "wye" for winding in branch.windings if winding.bus == node[0])
             grounding = layout.GROUNDS if grounded else layout.FLOATS
+        if isinstance(branch, Regulator) and branch.connection == "delta" and len(branch.phases) == 3:
+            grounding = layout.FLOATS
         if isinstance(branch, Regulator) and node[0] == branch.from_bus:
             back_feeds = self._parts[self._own_parts[branch.key].start]["unit"]
         return {"node": self.node[node], "grounding": grounding, "back_feeds": back_feeds}
@@ -223,6 +225,8 @@ class Numbering:
         if not (control := unit.control):
             return row
         leg, sensed = unit.legs[control.leg], control.remote_bus or unit.to_bus
+        if any((sensed, phase) not in self.node for phase in (unit.phases[0], *leg) if phase):
+            return row
         part = self._own_parts[unit.key][control.leg if unit.connection == "wye" else 0]
         base_v = 1000 * self.feeder.bus[unit.to_bus].nameplate_kv(unit.phases[:2], unit.connection)
         return (

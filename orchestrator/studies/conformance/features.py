@@ -98,6 +98,7 @@ def features() -> list[Feature]:
     add(
         "open_delta_regulator",
         "regulator_bank",
+        "one_phase_lateral",
         "delta_load",
         buses=[_FAR],
         regulators=pair,

@@ -56,8 +56,8 @@ class Enumerator:
         damaged, present = (outage.damaged, outage.start) if outage else (frozenset[str](), feeder.open_switches)
         graph = SiteGraph(feeder, damaged)
         try:
-            paths = supply_paths(graph, critical, scenario._path_rules)
-            pathless = [load for load in critical if not paths[load]]
+            paths = {} if graph.fixed_loop else supply_paths(graph, critical, scenario._path_rules)
+            pathless = [load for load in paths if not paths[load]]
             # Damage may cut a load off, and the others still need a plan. An intact feeder must serve them all.
             wanted = [each for each in paths.values() if each or not outage]
             found = networks(graph, wanted, present, scenario._path_rules) if wanted else []
