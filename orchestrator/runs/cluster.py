@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import queue
 from typing import Any
 
 from orchestrator.model.errors import EngineError, InputError
@@ -29,6 +30,7 @@ class Cluster:
         # A task, unlike scattered data, is computed again if the worker that held it dies.
         packed = self._client.submit(bytes, job.packed, key=f"shared-{self._setting.run}-{job.key}")
         running: dict[Any, list[int]] = {}
+        finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
         try:
             while job.waiting or running:
                 threads = self._threads()
@@ -36,9 +38,10 @@ class Cluster:
                     indices, tasks = job.take(threads)
                     future = self._client.submit(batches.run, self._setting, job.key, packed, _Whole(tasks), pure=False)
                     running[future] = indices
-                with contextlib.suppress(TimeoutError):
-                    for future in self._distributed.wait(list(running), 5, "FIRST_COMPLETED").done:
-                        job.finish(running.pop(future), future.result())
+                    future.add_done_callback(finished.put)
+                with contextlib.suppress(queue.Empty):
+                    future = finished.get(timeout=5)
+                    job.finish(running.pop(future), future.result())
         except (self._distributed.KilledWorker, self._distributed.CancelledError, OSError) as error:
             raise EngineError(
                 f"the cluster at {self._address} failed: {error}; run the command again to go on"

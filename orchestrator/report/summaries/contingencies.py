@@ -37,7 +37,7 @@ def summarise(result: Stored) -> Summary:
     objected = table["reason"].map(shown) != ""
     if objected.any():
         answer.append(
-            f"For {count_of(int(objected.sum()), 'outage')} no plan on the grid keeps the limits; see the reason column."
+            f"For {count_of(int(objected.sum()), 'outage')} no plan on the grid keeps the limits; see `reason`."
         )
     solved = table[~table["verified_by"].isin(["native", "graph"]) & ~objected]
     checked = checked_by(
