@@ -91,14 +91,16 @@ def speed(corpus):
 
 
 def table(corpus):
+    from orchestrator.engines.importing import import_model
     from orchestrator.engines.panel import Panel
-    from tests.formats.corpus import gaps_from_original
+    from tests.formats.checks import gaps_from
 
     print("| Model | Nodes | OpenDSS, largest | OpenDSS, mean | GridLAB-D, largest | GridLAB-D, mean |")
     print("|---|--:|--:|--:|--:|--:|")
     with Panel(["opendss", "gridlabd"]) as panel:
         for name in MODELS:
-            rows = gaps_from_original(corpus / name, panel)
+            feeder, original = import_model(corpus / name)
+            rows = gaps_from(original, feeder, panel)
             cells = [f"{row[column]:.0e}" for row in rows.values() for column in ("max_pu", "mean_pu")]
             print(f"| `{name}` | {rows['opendss']['nodes']:,} | {' | '.join(cells)} |", flush=True)
 

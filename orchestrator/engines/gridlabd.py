@@ -11,7 +11,7 @@ from orchestrator.engines.controls import solve_with_controls
 from orchestrator.engines.protocol import PowerFlow
 from orchestrator.engines.supervisor import WorkerError, WorkerPool
 from orchestrator.formats.glm.objects import Probe
-from orchestrator.formats.glm.writer import GlmModel, UnsupportedError, written_zip
+from orchestrator.formats.glm.writer import TOLERANCES, GlmModel, UnsupportedError, written_zip
 from orchestrator.model.demand import leg_voltages_pu, leg_zip
 from orchestrator.model.elements import Node
 from orchestrator.model.feeder import Feeder
@@ -50,7 +50,12 @@ class GridLabD:
             model = GlmModel(feeder, assumed_v)
             probes = chain(model.voltage_probes.values(), *model.current_probes.values())
             wanted = list(dict.fromkeys((probe.name, probe.property) for probe in probes))
-            values = self._workers.call("solve", model=model.text(records=False), probes=wanted)
+            for tolerance in TOLERANCES:
+                values = self._workers.call(
+                    "solve", model=model.text(records=False, tolerance=tolerance), probes=wanted
+                )
+                if values is not None:
+                    break
         except UnsupportedError as error:
             return PowerFlow(engine=self.name, status="unsupported", message=str(error))
         except WorkerError as error:

@@ -1,10 +1,4 @@
-"""The public feeders in FEEDER_CORPUS, and how far their imports are from them."""
-
-from orchestrator.engines.importing import import_model
-from orchestrator.engines.readings import Readings
-from orchestrator.model.state import State
-from orchestrator.studies.crosscheck import beside
-from orchestrator.topology.circuit import energise
+"""The public feeders in FEEDER_CORPUS."""
 
 MODELS = [
     *(f"dss/4Bus-{kind}-Bal/4Bus-{kind}-Bal.DSS" for kind in ("YY", "DY", "YD", "GrdYD", "OYOD")),
@@ -21,15 +15,3 @@ MODELS = [
     *(f"glm/ieee/cases/test_IEEE{name}.glm" for name in ("_13_NR", "_34_NR", "_37_NR", "-123_FBS")),
     *(f"glm/taxonomy/{name}.glm" for name in ("GC-12.47-1", "R1-12.47-1", "R1-12.47-3", "R2-12.47-2")),
 ]
-
-
-def gaps_from_original(path, panel):
-    """For each engine, a row of agreement.csv: our import in that engine, against the file in its own."""
-    feeder, original = import_model(path)
-    assert not original.failure
-    circuit = energise(feeder, State.switched(feeder))
-    rows = {}
-    for flow in panel.solve(circuit, controls=False):
-        assert flow.solved, f"{flow.engine} {flow.message}"
-        rows[flow.engine] = beside("original", Readings(circuit, flow), original.voltages_v).row(0)
-    return rows

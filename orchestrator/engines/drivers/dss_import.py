@@ -25,7 +25,7 @@ _PROPERTIES = {
     "reversible vlimit ldc_z revneutral revvreg revband revr revx",
     "capcontrol": "capacitor element terminal type ptratio ctratio onsetting offsetting delay voltoverride vmin vmax "
     "ptphase ctphase vbus",
-    "swtcontrol": "switchedobj normal",
+    "swtcontrol": "switchedobj",
     "capacitor": "kv states",
     **dict.fromkeys(_PROTECTION, "switchedobj"),
     **dict.fromkeys(("invcontrol", "expcontrol", "storagecontroller", "gendispatcher", "reactor", "fault"), ""),

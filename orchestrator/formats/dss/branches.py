@@ -50,7 +50,7 @@ class Lines:
         live = [label for label in labels if label != GROUND]
         phases = ordered(set(live))
         if len(phases) < len(live):
-            raise InputError("has conductors other than a, b, c and neutrals, as two circuits on one pole do")
+            raise InputError("has conductors other than a, b, c and grounded neutrals, which cannot be represented")
         if not phases:
             return
         if labels != others and not set(labels) & set(SPLIT):

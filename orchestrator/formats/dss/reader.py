@@ -25,6 +25,7 @@ from orchestrator.model.elements import (
     Branch,
     Capacitor,
     Element,
+    Line,
     Node,
     Source,
     ordered,
@@ -137,13 +138,11 @@ class _Reader:
                 self._add(key, self._line_on_one_bus(name, record))
                 continue
             self._add(key, lines.of(key, record, name, record["switch"] or key in switched))
-        for record in self.records["swtcontrol"]:
-            normal = record["normal"].lower()[:1]
+        for key, record in ((f"{kind}.{each['name']}", each) for kind in _SWITCHERS for each in self.records[kind]):
+            normal = self.script.normally_closed.get(key)
             for line in self.made.get(record["switchedobj"].lower(), ()):
-                if record["enabled"] and normal == ("o" if getattr(line, "closed", None) else "c"):
-                    self.notes.add(
-                        "these switches are read as OpenDSS solves them, not in their normal state", line.name
-                    )
+                if isinstance(line, Line) and normal not in (None, line.closed):
+                    self.notes.add("these switches are as OpenDSS solves them, not in their normal state", line.name)
         for kind in ("reactor", "capacitor", "fault"):
             for key, name, record in self._each(kind, is_series):
                 self.notes.add("a series reactor, capacitor or fault is read as a line 1 m long", name)

@@ -41,7 +41,7 @@ _SHAPE_DATA = {
 }
 _CLASSES = {*words.PROPERTIES, *words.OTHER_CLASSES}
 _NAMED_BUSES = ("bus1", "bus2", "bus", "buses")
-_WATCHED = {*_NAMED_BUSES, *allowed.COUNTS, *allowed.REFUSED_PROPERTIES, "kw", "model"}
+_WATCHED = {*_NAMED_BUSES, *allowed.COUNTS, *allowed.REFUSED_PROPERTIES, "kw", "model", "normal"}
 
 
 @dataclass
@@ -53,6 +53,7 @@ class Script:
     spellings: dict[str, str] = field(default_factory=dict)  # the engine's `class.name` or `bus.name`: the user's name
     coordinates: dict[str, tuple[float, float]] = field(default_factory=dict)
     peak_kw: dict[str, float] = field(default_factory=dict)  # the most that the script ever asks of each generator
+    normally_closed: dict[str, bool] = field(default_factory=dict)  # by control, where the script says
     notes: Notes = field(default_factory=Notes)
 
     def spelled(self, key: str) -> str:
@@ -83,6 +84,7 @@ class _Reader:
         self.variables: dict[str, str] = {}
         self.active = ""  # the object that `~` continues
         self.snapshot = True
+        self.ended = False
         self.actual_shapes = False
         self.shape_data: dict[str, dict[str, tuple[str, Path, Place]]] = {}
         self.shape_slots: dict[str, int] = {}
@@ -131,6 +133,8 @@ class _Reader:
 
     def _statement(self, found: list[Parameter]) -> None:
         (name, word), rest = found[0], found[1:]
+        if self.ended:
+            return
         if name:  # `Line.a.length=2`, or `length=2` for the active object
             target, _, quantity = name.rpartition(".")
             self._edit("edit", self._target(target) if target else self.active, [(quantity, word), *rest])
@@ -238,6 +242,10 @@ class _Reader:
 
     def _new(self, written: str, found: list[Parameter]) -> None:
         key, (kind, _, name) = self._target(written), written.partition(".")
+        if kind.lower() == "fault" and "solve" in self.script.statements:
+            self.script.notes.add(f"the script was read up to its fault study, which starts with {written}")
+            self.ended = True
+            return
         if kind.lower() == "circuit":
             if key in self.script.origins:
                 self._clear()
@@ -308,6 +316,8 @@ class _Reader:
         elif quantity in allowed.COUNTS:
             if not 0 <= _number(value) <= allowed.COUNTS[quantity]:
                 raise InputError(f"{quantity} must be a number up to {allowed.COUNTS[quantity]:,}, not {value[:40]}")
+        elif quantity == "normal":
+            script.normally_closed[key] = unquoted(value).lower().startswith("c")
         elif quantity == "kw" and key.startswith("generator."):
             script.peak_kw[key] = max(script.peak_kw.get(key, 0.0), _number(value))
         elif quantity == "model" and key.startswith(("pvsystem.", "storage.")) and _number(value) > 3:

@@ -51,6 +51,7 @@ class Wiring:
         self._script = script
         self._joined: dict[Point, list[Point]] = defaultdict(list)
         self._users: dict[Point, int] = defaultdict(int)
+        self._earthed: set[Point] = set()  # through an impedance
         self._labels: dict[Point, str] = {}
         self._volts: dict[Point, float] = {}
         self._highest: dict[str, float] = defaultdict(float)
@@ -77,14 +78,20 @@ class Wiring:
         ends = terminals(record)
         for point in {point for end in ends for point in end}:
             self._users[point] += 1
-        if kind in ("line", "reactor", "capacitor", "fault") and is_series(record):
-            for near, far in zip(*ends, strict=True):
-                if near[1] and far[1] and not record["open"]:
+        if kind in ("line", "reactor", "capacitor", "fault") and len(ends) == 2:
+            series = is_series(record)
+            for index, (near, far) in enumerate(zip(*ends, strict=True)):
+                if not (near[1] and far[1]) and kind != "capacitor":
+                    self._earthed.update((near, far))
+                elif series and near[1] and far[1] and index not in record["open"]:
                     self._joined[near].append(far)
                     self._joined[far].append(near)
+        for end, winding in zip(ends, record.get("windings", ()), strict=False):
+            if winding["neutral_ohm"].real >= 0:
+                self._earthed.add(end[-1])
 
     def __getitem__(self, point: Point) -> str:
-        """Empty for a live conductor that is none of three phases."""
+        """Empty for a conductor that is none of three phases and no grounded neutral."""
         bus, number = point
         if number == 0:
             return GROUND
@@ -93,11 +100,19 @@ class Wiring:
                 self._spread(point, ABC[number - 1])
             elif self._users[point] == 1 and point not in self._joined:
                 self._labels[point] = STAR
-            elif self._volts.get(point, 0) > _NEUTRAL_SHARE * self._highest[bus]:
+            elif self._volts.get(point, 0) > _NEUTRAL_SHARE * self._highest[bus] or not self._is_earthed(point):
                 return ""
             else:
                 self._spread(point, GROUND)
         return self._labels[point]
+
+    def _is_earthed(self, start: Point) -> bool:
+        seen, waiting = {start}, [start]
+        while waiting and waiting[-1] not in self._earthed:
+            further = set(self._joined.get(waiting.pop(), ())) - seen
+            seen |= further
+            waiting += further
+        return bool(waiting)
 
     def _spread(self, start: Point, label: str) -> None:
         waiting = [start]

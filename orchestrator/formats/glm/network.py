@@ -92,8 +92,11 @@ class Network:
     def _inherit_letter(self, bus: str, branch: Element, before: Node) -> None:
         """GridLAB-D keeps a phase's letter through a transformer, so a one-phase service takes its primary's."""
         letter = self._primary_letters.get(before[0]) or (before[1].upper() if before[1] not in SPLIT else "A")
-        if not isinstance(branch, Transformer) or len(branch.windings[0].legs) == 1:
-            self._primary_letters.setdefault(bus, letter)
+        if isinstance(branch, Transformer):
+            primary = next(winding for winding in branch.windings if winding.bus == before[0])
+            if len(primary.legs) > 1 or (len(primary.phases) > 1 and self.feeder.bus[bus].phases[0] in primary.phases):
+                return
+        self._primary_letters.setdefault(bus, letter)
 
     def _add_bus(self, bus: Bus, angles_deg: Mapping[Node, float], known_v: Mapping[Node, complex]) -> None:
         nominal_v, name = bus.kv_ln * 1000, self.names(bus.name, "bus_")

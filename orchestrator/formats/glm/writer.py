@@ -35,6 +35,7 @@ from orchestrator.model.elements import (
 from orchestrator.model.feeder import Feeder
 
 FILE_NAME = "model.glm"
+TOLERANCES = (1e-7, 2e-6)  # of a step, in per unit; rounding in nearly ideal switches can exceed the first
 # GridLAB-D states a constant current against these angles, and turns it with the voltage.
 LEG_ANGLE_DEG = {"A": 0.0, "B": -120.0, "C": 120.0, "AB": 30.0, "BC": -90.0, "CA": 150.0}
 _REGULATOR_KVA = 1000.0  # only the base of its per-unit impedance
@@ -109,7 +110,13 @@ class GlmModel(Network):
             plain = respelled(element, own_name(self.name(element)), lambda bus: own_name(self.node(bus).name), phases)
             yield record(plain, self._links.get(element.key, "-"))
 
-    def text(self, remarks: Sequence[str] = (), controls: bool = False, records: bool = True) -> str:
+    def text(
+        self,
+        remarks: Sequence[str] = (),
+        controls: bool = False,
+        records: bool = True,
+        tolerance: float = TOLERANCES[0],
+    ) -> str:
         return render(
             "glm/model.glm.j2",
             feeder=self.feeder,
@@ -117,6 +124,7 @@ class GlmModel(Network):
             remarks=remarks,
             controls=controls,
             records=records,
+            tolerance=tolerance,
             negligible_ohm=NEGLIGIBLE_OHM,
         )
 
