@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from orchestrator.engines.panel import Panel
 from orchestrator.hazards.tree import Indices
-from orchestrator.model.feeder import Feeder
+from orchestrator.model.feeder import E, Feeder, buses_of
 from orchestrator.model.state import State
 from orchestrator.studies import islands
 from orchestrator.studies.feasibility import Failure, Rules
@@ -21,7 +21,7 @@ from orchestrator.studies.scenario.profiles import Profiles
 from orchestrator.studies.scenario.sections import Changes
 from orchestrator.studies.session import Session
 from orchestrator.studies.tables import VERDICT_COLUMNS, verdict_cells
-from orchestrator.studies.verdict import Verdict, judge
+from orchestrator.studies.verdict import ENGINE_FAILED, Verdict, judge
 from orchestrator.topology.circuit import energise
 
 PLAN_VERDICT_COLUMNS = ["feasible", "verdict", "reason", "verified_by"]
@@ -60,29 +60,50 @@ def built(feeder: Feeder, changes: Changes) -> Feeder:
 
 def grid_trials(profiles: Profiles | None, feeder: Feeder) -> list[Trial]:
     state = islands.with_formers(feeder, State.switched(feeder))
-    return [Trial(f"grid at {what}", then, state) for what, then in _hourly(profiles, feeder).items()]
+    return [
+        Trial(f"grid at {what}", profiles.at(feeder, hour) if profiles else feeder, state)
+        for hour, what in checked_hours(profiles, feeder).items()
+    ]
 
 
 def island_trials(
     grid: Grid, feeder: Feeder, head: Indices, zones: Iterable[int], whole: Collection[int] = ()
 ) -> Iterator[Trial]:
-    """Each of these zones alone, with the switches around it open, in the hours in which the grid is checked."""
-    tree, hourly = grid.tree, _hourly(grid.profiles, feeder)
+    """Each of these zones alone, in the hours in which the grid is checked."""
+    tree, hours = grid.tree, checked_hours(grid.profiles, feeder)
+    buses: dict[int, set[str]] = defaultdict(set)
+    for bus, node in tree.node_of.items():
+        buses[head[node]].add(bus)
     for zone in zones:
-        inside = {bus for bus, node in tree.node_of.items() if head[node] == zone}
-        bounds = np.flatnonzero((head == zone) != (head[tree.parent] == zone))
-        state = State(
-            open_switches=feeder.open_switches | {line.name for node in bounds for line in tree.lines[node]},
-            disconnected=frozenset(each.key for each in (*feeder.sources, *feeder.shunts) if each.bus not in inside),
-        )
-        for what, then in hourly.items():
-            load_kw = sum(load.kw for load in then.loads if load.bus in inside)
+        alone = _part(feeder, buses[zone])
+        for hour, what in hours.items():
+            then = grid.profiles.at(alone, hour) if grid.profiles else alone
+            state, load_kw = State.switched(then), sum(load.kw for load in then.loads)
             yield Trial(f"island from bus {tree.bus[zone]} at {what}", then, state, load_kw, zone in whole)
 
 
-def _hourly(profiles: Profiles | None, feeder: Feeder) -> dict[str, Feeder]:
-    hours = checked_hours(profiles, feeder)
-    return {what: profiles.at(feeder, hour) if profiles else feeder for hour, what in hours.items()}
+def _part(feeder: Feeder, buses: set[str]) -> Feeder:
+    """Only what is on these buses, so that a small island of a large feeder is quick to solve."""
+
+    def inside(elements: tuple[E, ...]) -> tuple[E, ...]:
+        return tuple(each for each in elements if buses.issuperset(buses_of(each)))
+
+    return replace(
+        feeder,
+        buses=inside(feeder.buses),
+        sources=(),
+        lines=inside(feeder.lines),
+        transformers=inside(feeder.transformers),
+        regulators=tuple(
+            replace(unit, control=None)
+            if unit.control and (unit.control.remote_bus or unit.to_bus) not in buses
+            else unit
+            for unit in inside(feeder.regulators)
+        ),
+        capacitors=(),  # the island rule has them off
+        loads=inside(feeder.loads),
+        ders=inside(feeder.ders),
+    )
 
 
 def solved(session: Session, plan: str, trials: Sequence[Trial]) -> list[Check]:
@@ -126,8 +147,9 @@ def _check(panel: Panel, rules: Rules, trial: Trial) -> Check:
     return Check(trial.label, replace(verdict, failures=(*verdict.failures, *failures)), shed_kw)
 
 
-def holds(checks: Sequence[Check]) -> bool:
-    return all(check.verdict.feasible for check in checks)
+def stands(checks: Sequence[Check]) -> bool:
+    """Whether nothing speaks against a plan. An engine's own failure does not, though it leaves the plan unchecked."""
+    return all(check.verdict.code in ("feasible", ENGINE_FAILED) for check in checks)
 
 
 def plan_cells(checks: Sequence[Check]) -> dict[str, Any]:

@@ -203,6 +203,8 @@ class ZonesSpec(Section):
     start_hour: Annotated[int, Field(ge=0)] = 0
     """How many hours into the profiles the storm comes."""
     hours: Annotated[int, Field(ge=1, le=336)] = 24
+    gas_output: Probability = 1.0
+    """On the grid, as a share of what a unit can give; 0 is standby."""
     altitude_m: Annotated[float, Field(ge=-500, le=5000)] = 0.0
     temperature_c: Annotated[float, Field(ge=-60, le=60)] = 15.0
     fault_rating_ka: Positive | None = None

@@ -20,7 +20,7 @@ from orchestrator.studies.session import Session
 from orchestrator.studies.storm.sampling import Exposed, Losses
 from orchestrator.studies.verdict import Verdict
 
-_SITUATIONS_IN_A_TASK = 32
+_BUSES_IN_A_TASK = 4_000  # times situations; one search of a large feeder takes seconds
 _STATES_CONFIRMED = 20
 _CURVE_STEPS = 100
 
@@ -147,7 +147,8 @@ class Recoverer:
             known = len(self._states)
             waiting = [s for s in waiting if self._stored_kwh and any(spell[0] >= known for spell in spells[s])]
             new = self._situations[known:]
-            tasks = [new[start : start + _SITUATIONS_IN_A_TASK] for start in range(0, len(new), _SITUATIONS_IN_A_TASK)]
+            size = max(_BUSES_IN_A_TASK // len(self._problem.feeder.buses), 1)
+            tasks = [new[start : start + size] for start in range(0, len(new), size)]
             for answers in session.runner.map("Restoring", _searched, self._problem, tasks):
                 self._states += answers
         rows = np.array([(storm, *spell) for storm, own in enumerate(spells) for spell in own]).reshape(-1, 4)

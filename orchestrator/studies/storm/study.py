@@ -106,7 +106,11 @@ class _Study:
             zone = self._zones.head[self._node.get(name, 0)]
             return (-critical_kw[zone], -weighted_kw[zone], zone) if zone else (1,)
 
-        lines = sorted(filter(is_exposed, setting.feeder.lines), key=lambda line: (urgency(line.name), -line.length_km))
+        # A jumper within a site, across a regulator say, is no span. An open tie can fail, and is then of no use.
+        spans = [
+            line for line in setting.feeder.lines if is_exposed(line) and (line.name in self._node or not line.closed)
+        ]
+        lines = sorted(spans, key=lambda line: (urgency(line.name), -line.length_km))
         self.exposed = Exposed(
             keys=tuple(line.key for line in lines),
             probability=np.array([setting.storm.failure_probability(line) for line in lines]),

@@ -7,10 +7,11 @@ import pytest
 
 import orchestrator as fo
 from orchestrator.model.errors import InputError
-from orchestrator.studies.planning.ties import choice
+from orchestrator.studies.planning.ties import choice, objectives
 from orchestrator.studies.planning.ties.candidates import CutOff, Ruler
 from orchestrator.studies.planning.ties.objectives import Question, assess
 from orchestrator.studies.planning.ties.study import plan_ties
+from orchestrator.studies.scenario.changes import with_tie
 from orchestrator.studies.scenario.planning import Satisfaction
 from tests.planning_cases import scenario_of
 from tests.random_feeders import der, feeder_of, line, load
@@ -134,6 +135,20 @@ def test_a_one_phase_tie_restores_one_phase_load_only(tmp_path):
     assert (row.shed_buses, row.feasible) == ("1 3", True) and row.nra_kw == pytest.approx(150)
     strict = plan_ties(scenario_of(tmp_path, feeder, plan={"ties": ties | {"accept_shedding": False}}, **keys), **QUICK)
     assert strict.ties["verdict"].tolist() == ["lost_phase"] and not strict.ties["recommended"].any()
+
+
+def test_a_tie_that_the_simulators_reject_gives_way_to_the_next(tmp_path, monkeypatch):
+    """The fault put in is a screen that takes a weak tie for a strong one."""
+
+    def flattering(feeder, tie, codes):
+        return with_tie(feeder, tie.model_copy(update={"r_ohm": 0.02, "x_ohm": 0.02}) if tie.r_ohm > 9 else tie, codes)
+
+    monkeypatch.setattr(objectives, "with_tie", flattering)
+    weak, sound = "{from_bus: 19, to_bus: 14, r_ohm: 40, x_ohm: 40}", "{from_bus: 19, to_bus: 15, r_ohm: 2, x_ohm: 2}"
+    ties = f"{{damage: [7, 8, 9, 10], candidates: [{weak}, {sound}], satisfaction: {{nrs: 0}}}}"
+    result = plan_ties(variant(tmp_path, "bw33", ties, "limits: {v_min_pu: 0.9}"), **QUICK)
+    assert result.ties[["verdict", "recommended"]].to_numpy().tolist() == [["undervoltage", False], ["feasible", True]]
+    assert "19-14 fails in the simulators" in result.warnings[0]
 
 
 def test_candidates_on_ieee123_match_phases_and_distance(tmp_path, ieee123):

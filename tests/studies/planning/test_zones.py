@@ -161,6 +161,14 @@ def test_a_fault_limit_moves_the_units_or_fails_the_plan(tmp_path):
     assert result.zones["verdict"].tolist() == ["fault_level"] and "bus 0 has 8." in result.warnings[0]
 
 
+def test_standby_gas_leaves_the_losses_as_they_were(tmp_path):
+    scenario = chain(tmp_path, gas_output=0)
+    result = plan_zones(scenario, **QUICK)
+    as_is_kw = fo.solve(scenario.feeder(), engine="native")._details["losses_kw"]
+    assert result.zones["gas_kw"][0] == 300
+    assert [result.zones["losses_kw"][0], result.checks["losses_kw"][0]] == pytest.approx([as_is_kw] * 2, rel=1e-4)
+
+
 def test_the_papers_two_terms(tmp_path):
     scenario = chain(tmp_path)
     result, lines = plan_zones(scenario, **QUICK), scenario.feeder().lines

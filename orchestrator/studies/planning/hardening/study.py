@@ -80,7 +80,7 @@ def plan_hardening(
         def holds(row: int) -> bool:
             if row not in checks:
                 checks[row] = checking.solved(session, names[row], Build(setting, problem, front.plans[row]).trials())
-            return checking.holds(checks[row])
+            return checking.stands(checks[row])
 
         chosen = {}
         for role, ranking in rankings.items():

@@ -85,10 +85,11 @@ def plan_ties(
             if name not in checks:
                 checks[name] = checking.solved(session, name, search.trials(name))
                 cells = checking.plan_cells(checks[name])
-                if not table.at[name, "feasible"] and cells["feasible"]:  # it holds only with load shed
-                    cells = {"verified_by": "native"}
-                table.loc[name, list(cells)] = list(cells.values())
-            return bool(table.at[name, "feasible"])
+                if not checking.stands(checks[name]):
+                    table.loc[name, list(cells)] = list(cells.values())
+                elif table.at[name, "feasible"] and cells["feasible"]:
+                    table.at[name, "verified_by"] = cells["verified_by"]
+            return checking.stands(checks[name])
 
         for name in asked:
             holds(name)

@@ -38,6 +38,7 @@ class Slot:
     bus: str
     technology: str
     step_kw: float  # what one step can give
+    output: float  # the share of that which it gives on the grid
 
     def der(self, feeder: Feeder, steps: int) -> DerSpec:
         gas, kw = self.technology == "gas", round(steps * self.step_kw, 3)
@@ -46,6 +47,7 @@ class Slot:
             bus=self.bus,
             kw=kw,
             kva=round(kw / POWER_FACTOR, 3),
+            output_kw=None if self.output == 1 else round(self.output * kw, 3),
             technology="generator" if gas else "pv",
             grid_forming=gas,
         )
@@ -135,7 +137,9 @@ class Siter:
         extremes = [hourly[:, hour - profiles.first_hour] for hour in checked_hours(profiles, feeder)]
         load, sun = np.array(day + extremes).T
         standing = self._grid.feeder.ders
-        output_kw = np.array(sitings).reshape(len(sitings), -1) * [slot.step_kw for slot in self._task.slots]
+        output_kw = np.array(sitings).reshape(len(sitings), -1) * [
+            slot.step_kw * slot.output for slot in self._task.slots
+        ]
         output_kva = np.hstack((np.tile([complex(der.kw, der.kvar) for der in standing], (len(sitings), 1)), output_kw))
         dispatch_kva = np.repeat(output_kva[:, None, :], len(load), axis=1)
         for column, der in enumerate(feeder.ders):

@@ -35,7 +35,7 @@ _ASSUMPTIONS = (
     "A damaged zone loses all its load. A sound zone below damage serves whole buses by priority, hour by hour, with "
     f"{ISLAND_MARGIN - 1:.0%} to spare. PV counts only beside a generator; existing PV and storage are not counted.",
     "Gas units give {derating:.1%} of their nameplate at this height and heat, and cases list them at that. On the "
-    f"grid all units give what they can at unity power factor; each is rated for a power factor of {POWER_FACTOR}.",
+    f"grid they give {{output:.0%}} of it, at unity power factor. All units are rated for {POWER_FACTOR}.",
     "Fault levels are from OpenDSS alone: the larger of a bolted three-phase and a one-phase fault at nominal voltage, "
     "at the sources, the switches and the zones' sites.",
 )
@@ -110,7 +110,10 @@ def plan_zones(
         units += own
         levels += [(name, bus, *pair) for bus, pair in siting.faults_ka.items()]
     derating = gas_derating(spec.altitude_m, spec.temperature_c)
-    session.assumptions += [*ZONE_ASSUMPTIONS, *(text.format(derating=derating) for text in _ASSUMPTIONS)]
+    session.assumptions += [
+        *ZONE_ASSUMPTIONS,
+        *(text.format(derating=derating, output=spec.gas_output) for text in _ASSUMPTIONS),
+    ]
     session.warnings += setting.warnings()
     if max(before_ka for _, _, before_ka, _ in levels) > _IDEAL_SOURCE_KA:
         session.warnings.append("the source has next to no impedance, so the fault levels near it mean nothing")
@@ -185,7 +188,7 @@ def task_of(setting: Setting, spec: ZonesSpec, sizer: Sizer, sizing: Sizing) -> 
         if count
     }
     slots = [
-        Slot(zone, bus, kind, step_kw[kind])
+        Slot(zone, bus, kind, step_kw[kind], spec.gas_output if kind == "gas" else 1.0)
         for zone, kind in totals
         for bus in setting.names("zones", f"{kind}_sites")
         if head[tree.node_of[bus]] == zone
