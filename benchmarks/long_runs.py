@@ -33,9 +33,7 @@ def speed_up(solves=600):
         assert set(statuses) == {"solved"}
         seconds[workers].append(time.perf_counter() - start_s)
     one_s, two_s = min(seconds[1]), min(seconds[2])
-    print(
-        f"{solves} GridLAB-D solves: {one_s:.1f} s on one worker, {two_s:.1f} s on two; {one_s / two_s:.2f}x (target 1.7)"
-    )
+    print(f"{solves} GridLAB-D solves: one worker {one_s:.1f} s, two {two_s:.1f} s; {one_s / two_s:.2f}x (target 1.7)")
 
 
 def leftovers(calls=2000):

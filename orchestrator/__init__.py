@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from orchestrator.model.errors import EngineError as EngineError
     from orchestrator.model.errors import InputError as InputError
     from orchestrator.model.feeder import Feeder as Feeder
+    from orchestrator.studies.conformance.run import conformance as conformance
     from orchestrator.studies.convert import convert as convert
     from orchestrator.studies.crosscheck import crosscheck as crosscheck
     from orchestrator.studies.hourly import hourly as hourly
@@ -37,6 +38,7 @@ _HOMES = {
     "Feeder": "model.feeder",
     "InputError": "model.errors",
     "Scenario": "studies.scenario.scenario",
+    "conformance": "studies.conformance.run",
     "contingencies": "studies.restoration.contingencies",
     "convert": "studies.convert",
     "crosscheck": "studies.crosscheck",

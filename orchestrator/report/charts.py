@@ -11,7 +11,7 @@ import pandas as pd
 from orchestrator.report import style
 from orchestrator.report.stored import Stored
 from orchestrator.report.style import Figure, figure, numbers, texts
-from orchestrator.report.summary import names_in, shown
+from orchestrator.report.summary import checked_by, names_in, shown
 
 _MOST_BARS = 20
 _MOST_POINTS = 2000
@@ -69,7 +69,8 @@ def _study(result: Stored) -> Iterator[Chart]:
                 texts(cases["case"]),
                 numbers(cases[column]),
                 colour,
-                texttemplate="%{y:.2f}",
+                texttemplate="%{y:.2f}" if column == index else "",
+                constraintext="none",
                 textposition="outside",
             )
             for name, column, colour in (
@@ -211,6 +212,9 @@ def _front(
         .sort_values("_chosen", ascending=False, kind="stable")
         .reset_index(drop=True)
     )
+    # The map opens on the plan that the answer names, and so does this chart.
+    headline = table["plan"] == result.map["views"][result.map["first_view"]]["group"]
+    table = pd.concat([table[headline], table[~headline]], ignore_index=True)
     buses = {name: index for index, name in enumerate(result.map["buses"])}
     lines = {key.removeprefix("line "): index for index, key in enumerate(result.map["branches"])}
 
@@ -223,12 +227,12 @@ def _front(
             layers[layer] = (
                 list(zip(*found, strict=False)) if layer == "ties" else [each for column in found for each in column]
             )
-        figures = ", ".join(
-            f"{title[0].lower()}{title[1:]}: {shown(row[column], ',.6g')}" for column, title in axes.items()
+        figures = " ".join(
+            f"{title}: {row[column]:,{'.0f' if abs(row[column]) > 999 else '.4g'}}." for column, title in axes.items()
         )
-        checked = shown(row.get("verified_by")) or "no simulator"
+        checked = checked_by(names_in(row.get("verified_by")))
         verdict = shown(row.get("reason"))
-        return layers | {"caption": f"Plan {row['plan']}, with {figures}. Checked by: {checked}. {verdict}".strip()}
+        return layers | {"caption": f"Plan {row['plan']}. {figures} {checked} {verdict}".strip()}
 
     groups = (
         ("Other plans", ~table["_best"] & ~table["_chosen"], {"color": style.PALE, "size": 8}),

@@ -47,7 +47,7 @@ class FeederMap:
             "branchNames": self._branch_names,
             "views": self.views,
             "first": self.drawing["first_view"],
-            "added": self.drawing["added"],
+            "loose": [*self.drawing["added"], *self.drawing["normally_open"]],
             "map": self.template(),
             "profile": self._profile_template(),
         }

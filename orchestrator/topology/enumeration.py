@@ -53,9 +53,8 @@ def supply_paths(graph: SiteGraph, critical: Sequence[str], rules: PathRules) ->
     between: dict[frozenset[str], list[Link]] = defaultdict(list)
     for link in graph.links:
         between[frozenset(link.ends)].append(link)
-    routes = _without_spurs(
-        graph.graph(graph.links), {site[bus] for bus in (*critical, *(each.bus for each in sources))}
-    )
+    terminals = {site[bus] for bus in (*critical, *(each.bus for each in sources))}
+    routes = _reduced(graph.graph(graph.links), terminals | barred)
 
     def paths(load: str, source: Source | Der) -> Iterator[SupplyPath]:
         ends = (site[load], site[source.bus])
@@ -63,12 +62,13 @@ def supply_paths(graph: SiteGraph, critical: Sequence[str], rules: PathRules) ->
         allowed.remove_nodes_from(barred - set(ends))
         if ends[0] not in allowed or not nx.has_path(allowed, *ends):
             return
-        for count, sites in enumerate(nx.shortest_simple_paths(_without_spurs(allowed, set(ends)), *ends)):
+        for count, corners in enumerate(nx.shortest_simple_paths(_reduced(allowed, set(ends)), *ends, weight="hops")):
             if count == MAX_PATHS:
                 raise InputError(
                     f"critical load {load} has more than {MAX_PATHS:,} paths to {source.key}; "
                     "bar some buses with paths.no_transit"
                 )
+            sites = [ends[0], *(each for pair in itertools.pairwise(corners) for each in _way(allowed, *pair)[1:])]
             for links in itertools.product(*(between[frozenset(pair)] for pair in itertools.pairwise(sites))):
                 yield SupplyPath(load, source, links, ends[0])
 
@@ -139,12 +139,25 @@ class Completion:
         return frozenset(opened)
 
 
-def _without_spurs(graph: nx.Graph, kept: set[str]) -> nx.Graph:
-    """Strip the dead ends that lead to none of the kept sites."""
-    leaves = [site for site in graph if graph.degree(site) <= 1]
-    while leaves:
-        site = leaves.pop()
-        if site in graph and site not in kept and graph.degree(site) <= 1:
-            leaves += graph[site]
+def _reduced(graph: nx.Graph, kept: set[str]) -> nx.Graph:
+    """Strip the dead ends that lead to no kept site, and make one edge of each plain run of links."""
+    waiting = list(graph)
+    while waiting:
+        site = waiting.pop()
+        if site not in graph or site in kept:
+            continue
+        beside = list(graph[site])
+        if len(beside) == 2 and not graph.has_edge(*beside):
+            way = _way(graph, beside[0], site) + _way(graph, site, beside[1])[1:]
+            graph.add_edge(*beside, way=way, hops=len(way) - 1)
+            graph.remove_node(site)
+        elif len(beside) <= 1:
+            waiting += beside
             graph.remove_node(site)
     return graph
+
+
+def _way(graph: nx.Graph, start: str, end: str) -> tuple[str, ...]:
+    """The sites that an edge stands for."""
+    way: tuple[str, ...] = graph.edges[start, end].get("way", (start, end))
+    return way if way[0] == start else way[::-1]

@@ -78,7 +78,7 @@ const plain = (name) => name.replaceAll("&lt;", "<").replaceAll("&gt;", ">").rep
 
 function showPlan(plan) {
   const [first] = feeder.views;
-  const standing = [...first.live, ...first.dead].filter((index) => !feeder.added.includes(index));
+  const standing = [...first.live, ...first.dead].filter((index) => !feeder.loose.includes(index));
   const figure = filled(planMap, { ...plan, standing, sources: first.sources, critical: first.critical });
   const rows = figure.data.flatMap((trace) => {
     const [layer, shape] = trace.meta;

@@ -112,7 +112,7 @@ def test_picking_a_point_of_the_front_shows_what_it_builds(opened):
     page.wait_for_selector("[data-name=front] .hovertext")
     page.mouse.click(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
     page.wait_for_function("before => document.getElementById('plan-caption').textContent !== before", arg=before)
-    row = result.ties.set_index("plan").loc[re.match(r"Plan (.*?), with", page.inner_text("#plan-caption"))[1]]
+    row = result.ties.set_index("plan").loc[re.match(r"Plan (.*?)\. ", page.inner_text("#plan-caption"))[1]]
     assert page.inner_text("#plan-builds dd") == f"{row.from_bus} to {row.to_bus}"
     assert layer(page, "New tie", "plan-map")[:2] == [row.from_bus, row.to_bus]
 
