@@ -10,11 +10,12 @@ from typing import Any
 import pandas as pd
 
 from orchestrator.engines.panel import Panel
+from orchestrator.engines.readings import Readings
 from orchestrator.hazards.tree import Indices
 from orchestrator.model.feeder import E, Feeder, buses_of
 from orchestrator.model.state import State
 from orchestrator.studies import islands
-from orchestrator.studies.feasibility import Failure, Rules
+from orchestrator.studies.feasibility import Failure, Rules, flow_failures
 from orchestrator.studies.planning.setting import Grid, checked_hours
 from orchestrator.studies.scenario.changes import with_der, with_tie
 from orchestrator.studies.scenario.profiles import Profiles
@@ -126,14 +127,16 @@ def held(trial: Trial, rules: Rules, solve: islands.Solver) -> tuple[State, list
     assert trial.island_kw is not None
     if (kept_kw := served_kw(state)) >= trial.island_kw - 1e-6:
         return state, []
-    if trial.whole:
-        return state, [Failure("island_short", f"it holds {kept_kw:,.0f} of its {trial.island_kw:,.0f} kW")]
     unlimited = replace(rules, v_min_pu=0.0, v_max_pu=2.0, loading_pct=1e9, unbalance_pct=None)
-    rated_kw = served_kw(islands.with_islands_held(trial.feeder, trial.state, unlimited, solve))
-    if kept_kw < 0.98 * rated_kw:  # the two searches for the most load stop at slightly different places
-        sentence = f"voltage or current limits hold it to {kept_kw:,.0f} kW, though its DERs carry {rated_kw:,.0f} kW"
-        return state, [Failure("island_short", sentence)]
-    return state, []
+    rated = islands.with_islands_held(trial.feeder, trial.state, unlimited, solve)
+    # The two searches for the most load stop at slightly different places.
+    if not trial.whole and kept_kw >= 0.98 * served_kw(rated):
+        return state, []
+    flow = solve(circuit := energise(trial.feeder, rated))
+    causes = flow_failures(Readings(circuit, flow), rules) if flow.solved else []
+    cause = f"with more, {causes[0].sentence}" if causes else "its DERs can carry no more"
+    wanted_kw = trial.island_kw if trial.whole else served_kw(rated)
+    return state, [Failure("island_short", f"it holds {kept_kw:,.0f} of {wanted_kw:,.0f} kW; {cause}")]
 
 
 def _check(panel: Panel, rules: Rules, trial: Trial) -> Check:

@@ -156,6 +156,8 @@ class _StormReader:
         )
 
     def _place(self, line: Line, region: str) -> None:
+        alike = [name for name in self._spec.regions if name.casefold() == region.casefold()]
+        region = alike[0] if len(alike) == 1 else region
         if region not in self._spec.regions:
             raise InputError(f'region "{region}" is not in storm.regions{did_you_mean(region, self._spec.regions)}')
         if (first := self.region_of.setdefault(line.name, region)) != region:

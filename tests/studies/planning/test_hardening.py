@@ -224,6 +224,7 @@ def test_a_plan_whose_island_fails_gives_way_to_the_next(tmp_path):
     )
     assert result.front["outside_ties"].tolist() == ["", "", "3"]
     assert result.front["verdict"].tolist()[1:] == ["feasible", "island_short"]
+    assert "it holds 0 of 300 kW; with more, line 2-3 carries 44 A" in result.front["reason"][2]
     assert "budget_1000" in result.front["recommended"][1]
     assert any("H2 fails in the simulators" in text and "H1 takes its place" in text for text in result.warnings)
 

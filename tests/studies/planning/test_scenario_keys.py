@@ -70,7 +70,7 @@ def test_a_line_takes_its_own_region_before_the_nearest_above(tmp_path):
         "format: 1\nfeeder: bw33\nstorm:\n  wind_m_s: 10\n  flood_m_s: 1\n  lines: lines.csv\n  regions:\n"
         "    east: {wind_m_s: 20, below: [6]}\n    coast: {flood_m_s: 3, below: [15], lines: [8-7]}\n"
     )
-    (tmp_path / "lines.csv").write_bytes("Line;Region\r\n17-18;east\r\n".encode("utf-16"))
+    (tmp_path / "lines.csv").write_bytes("Line;Region\r\n17-18;East\r\n".encode("utf-16"))
     scenario = fo.load_scenario(tmp_path / "storm.yaml")
     regions = [scenario._planning.region_of.get(line) for line in ("5-6", "6-7", "7-8", "8-9", "15-16", "17-18")]
     assert regions == [None, "east", "coast", "east", "coast", "east"]
