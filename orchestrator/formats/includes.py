@@ -52,7 +52,7 @@ class Includes:
         if real in self._texts:
             self._repeated += len(self._texts[real])
         else:
-            self._texts[real] = read_text(path)
+            self._texts[real] = read_text(path, any_code_page=True)
             self._characters += len(self._texts[real])
         self._count += 1
         if self._count > MAX_INCLUDES:

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import codecs
 import hashlib
+import re
+import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -20,6 +22,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_FOREIGN = re.compile("[^\0-\x7f]{0,3}[\udc80-\udcff][^\0-\x7f]{3}|[\udc81\udc8d\udc8f\udc90\udc9d]")
 _hashes: ContextVar[dict[Path, str] | None] = ContextVar("hashes", default=None)
 
 
@@ -51,12 +54,23 @@ def read_bytes(path: Path) -> bytes:
     return content
 
 
-def read_text(path: Path) -> str:
-    """A file's text with `\\n` line ends, from UTF-8, UTF-16, UTF-32 or Windows-1252."""
+def read_text(path: Path, *, any_code_page: bool = False) -> str:
+    """A file's text with `\\n` line ends, from UTF-8, UTF-16, UTF-32 or Windows-1252.
+
+    Whole words of accented letters mean another code page, which is refused unless `any_code_page`: in a simulator's
+    model they are nearly always comments.
+    """
     content = read_bytes(path)
     encoding = next((name for mark, name in _MARKS if content.startswith(mark)), None) or _unmarked_encoding(content)
     try:
-        text = content.decode(encoding)
+        if (
+            encoding == "cp1252"
+            and not any_code_page
+            and (foreign := _FOREIGN.search(content.decode("utf-8", "surrogateescape")))
+        ):
+            start = len(foreign.string[: foreign.start()].encode("utf-8", "surrogateescape"))
+            raise UnicodeDecodeError(encoding, content, start, start, "")
+        text = _western(content) if encoding == "cp1252" else content.decode(encoding)
     except UnicodeDecodeError as error:
         line = content.count(b"\n", 0, error.start) + 1
         raise InputError(Fault("the text is in an unknown encoding; save it as UTF-8", str(path), line)) from None
@@ -64,7 +78,13 @@ def read_text(path: Path) -> str:
     text = text.replace("\0\n", "\n")  # some exporters end a line as C ends a string
     if "\0" in text:
         raise InputError(Fault("this is not a text file", str(path), text.count("\n", 0, text.index("\0")) + 1))
-    return text
+    return unicodedata.normalize("NFC", text)
+
+
+def _western(content: bytes) -> str:
+    """Windows-1252, but for any stretch that is UTF-8, as in a file that two editors have saved."""
+    escaped = content.decode("utf-8", "surrogateescape")
+    return re.sub("[\udc80-\udcff]", lambda match: bytes([ord(match[0]) & 0xFF]).decode("cp1252", "replace"), escaped)
 
 
 def _unmarked_encoding(content: bytes) -> str:

@@ -48,6 +48,7 @@ SAVED = {
     "semicolons and decimal commas": lambda text: text.replace(",", ";").replace(".", ",").encode(),
     "a title and empty rows": lambda text: ("North feeder,,\n\n" + text.replace("\n", "\n,,\n")).encode(),
     "header case": lambda text: (text.partition("\n")[0].upper() + "\n" + text.partition("\n")[2]).encode(),
+    "whole numbers as floats": lambda text: text.replace("\n1,", "\n1.0,").replace("\n2,", "\n2.0,").encode(),
     "xlsx": as_workbook,
 }
 
@@ -69,12 +70,27 @@ def test_a_table_as_it_is_saved_gives_the_clean_feeder(how, tmp_path):
         ("north_loads.csv", "bus,kw,kvars\n2,1,0\n", r'loads.csv:1: unknown column "kvars"; did you mean "kvar"'),
         ("north_loads.csv", "bus,kw,kvar\n2,1,5,0\n", r"loads.csv:2: the row has 4 values for 3 columns"),
         ("north_ties.csv", "from,to,switch,normally_open\n1,Süd,closed,1\n", r"ties.csv:2: switch and normally_open"),
+        ("sources.csv", "bus,kv_ll\n11,10\n", r'sources.csv:2: no line reaches bus "11"'),
         ("sources.csv", "bus\n1\n", r"sources.csv:2: kv_ll is missing"),
     ],
 )
 def test_faults_name_their_line_and_cause(name, text, message, tmp_path):
     with pytest.raises(fo.InputError, match=message):
         fo.load_feeder(folder_of(tmp_path, SHORT | {name: text}))
+
+
+def test_a_total_row_is_no_load(tmp_path):
+    feeder = fo.load_feeder(
+        folder_of(tmp_path, SHORT | {"north_loads.csv": "name,bus,kw,kvar\na,2,5,0\nTotal,2,5,0\n"})
+    )
+    assert [load.name for load in feeder.loads] == ["a"]
+    assert noted(feeder, "line 3, which is a total")
+
+
+def test_another_code_page_is_not_taken_for_windows_1252(tmp_path):
+    written(folder_of(tmp_path, SHORT), "north_loads.csv", "name,bus,kw,kvar\nшкола,2,5,0\n", "cp1251")
+    with pytest.raises(fo.InputError, match=r"loads.csv:2: the text is in an unknown encoding"):
+        fo.load_feeder(tmp_path)
 
 
 def test_a_rating_far_from_its_bus_is_noted(tmp_path):

@@ -17,7 +17,7 @@ from orchestrator.formats.glm.records import from_record
 from orchestrator.formats.glm.shunts import Shunts
 from orchestrator.formats.glm.values import GlmObject
 from orchestrator.model.elements import PHASE_ANGLE_DEG, Branch, Element, Source
-from orchestrator.model.errors import Fault, Faults
+from orchestrator.model.errors import Fault, Faults, listing
 from orchestrator.model.feeder import Feeder
 from orchestrator.topology.circuit import ungrounded_buses
 from orchestrator.topology.energisation import trace
@@ -170,6 +170,12 @@ def _as_newton_solves_it(feeder: Feeder) -> Feeder:
     notes = [
         f"transformer {name} feeds grounded loads, so it is read as wye-wye, as GridLAB-D solves it" for name in changed
     ]
+    if names := [
+        unit.name for unit in feeder.transformers if [each.connection for each in unit.windings] == ["delta", "wye"]
+    ]:
+        notes.append(
+            f"read as a true delta-wye, though GridLAB-D's Newton solver also grounds its delta: {listing(names)}"
+        )
     return replace(
         feeder,
         transformers=tuple(changed.get(unit.name, unit) for unit in feeder.transformers),

@@ -97,7 +97,7 @@ class _Reader:
         conditions: list[bool] = []
         with self.includes.reading(path) as text:
             self.script.ours |= "written by feeder-orchestrator" in text[:300]
-            for number, raw in enumerate(text.split("\n"), 1):
+            for number, raw in enumerate(text.replace("\xa0", " ").split("\n"), 1):
                 self.place = (str(path), number)
                 line = (_COMMENT.sub(lambda match: match[1] or "", raw) if "//" in raw else raw).strip()
                 if self.script.ours and (remark := _REMARK.fullmatch(raw)):

@@ -6,16 +6,16 @@ import cmath
 import math
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar, get_args
 
+from orchestrator.formats.tables.codes import line_code
 from orchestrator.formats.tables.columns import ALIASES, COEFFICIENTS, LENGTHS, OPTIONAL, REQUIRED
 from orchestrator.formats.tables.sheet import Row, read_table
 from orchestrator.model.elements import (
     ABC,
-    KM_PER_UNIT,
     NEGLIGIBLE_OHM,
     SPLIT,
     SQRT3,
@@ -156,11 +156,16 @@ class _Reader:
                     raise row.error("sources at different voltages need a buses table")
                 phases[row.text("bus")].update(_phases(row, "phases", ABC))
         self._read_codes()
-        for row in (*self.rows["lines"], *self.rows["ties"], *self.rows["regulators"]):
+        branch_rows = [*self.rows["lines"], *self.rows["ties"], *self.rows["regulators"]]
+        for row in branch_rows:
             with self.faults.at():
                 code = self.codes.get(row.text("code", ""))
                 for column in ("from_bus", "to_bus"):
                     phases[row.text(column)].update(_phases(row, "phases", code.phases if code else ABC))
+        reached = {row.text(end, "") for row in branch_rows for end in ("from_bus", "to_bus")}
+        for row in self.rows["sources"]:
+            if reached and "bus" in row and (name := row.text("bus")) not in reached:
+                self.faults.add(f'no line reaches bus "{name}"{did_you_mean(name, reached)}', row.table.file, row.line)
         kv_ln = max(levels_kv, default=1.0) / SQRT3
         return tuple(Bus(name=name, phases=ordered(found), kv_ln=kv_ln) for name, found in phases.items())
 
@@ -177,7 +182,7 @@ class _Reader:
                 groups[row.text("code")].append(row)
         for name, rows in groups.items():
             with self.faults.at():
-                self.codes[name] = _code(name, rows)
+                self.codes[name] = line_code(name, rows)
                 self.origins[self.codes[name].key] = rows[0]
 
     def _source(self, row: Row) -> Source:
@@ -393,44 +398,3 @@ def _rated_kv(row: Row, column: str, bus: Bus, phases: Phases, connection: Windi
         across = "line to line" if len(phases) == 3 or connection == "delta" else "line to neutral"
         raise row.error(f"{column} is {kv:g}, but bus {bus.name} is at {expected_kv:.4g} kV {across}")
     return kv
-
-
-def _code(name: str, rows: list[Row]) -> LineCode:
-    """One row for each entry on or above the diagonal; a mutual entry that is left out is zero."""
-    entries: dict[frozenset[str], tuple[float, ...]] = {}
-    for row in rows:
-        pair = re.findall(r"s[12]|[abc]", row.text("entry").lower())
-        if len(pair) != 2 or "".join(pair) != row.text("entry").lower():
-            raise row.error(f'entry is "{row.text("entry")}", not two phases such as aa, ab or s1s2')
-        values = tuple(_per_km(row))
-        if entries.setdefault(frozenset(pair), values) != values:
-            raise row.error(f'code "{name}" already has another value for this entry')
-    phases = ordered({phase for pair in entries for phase in pair})
-    for phase in phases:
-        if frozenset([phase]) not in entries:
-            raise rows[0].error(f'code "{name}" has no entry {phase}{phase}')
-    r, x, c = (
-        tuple(tuple(entries.get(frozenset((first, second)), (0.0,) * 3)[part] for second in phases) for first in phases)
-        for part in range(3)
-    )
-    return LineCode(
-        name=name,
-        phases=phases,
-        r_ohm_per_km=r,
-        x_ohm_per_km=x,
-        c_nf_per_km=c,
-        rating_a=min((row.number("rating_a", above=0) for row in rows if "rating_a" in row), default=None),
-        underground=any(row.flag("underground") for row in rows),
-    )
-
-
-def _per_km(row: Row) -> Iterator[float]:
-    for quantity in ("r_ohm", "x_ohm", "c_nf"):
-        values = [
-            row.number(column) / km for unit, km in KM_PER_UNIT.items() if (column := f"{quantity}_per_{unit}") in row
-        ]
-        if len(values) > 1 or (not values and quantity != "c_nf"):
-            raise row.error(
-                f"the entry needs one value of {quantity}, such as {quantity}_per_km or {quantity}_per_mile"
-            )
-        yield sum(values)

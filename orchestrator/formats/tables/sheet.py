@@ -26,6 +26,7 @@ _DELIMITERS = ",;\t|"
 _MOST_TITLE_ROWS = 20
 _FLAGS = dict.fromkeys(("true", "yes", "y", "1"), True) | dict.fromkeys(("false", "no", "n", "0"), False)
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE | re.ASCII)
+_TOTAL = re.compile(r"(grand )?(totals?|sum):?", re.IGNORECASE)
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 may be a thousand or about one
 
 
@@ -172,6 +173,13 @@ def read_table(
     for line, cells in rows[start + 1 :]:
         if cells == header:
             continue
+        if (
+            line == rows[-1][0]
+            and not keep_others
+            and _TOTAL.fullmatch(str(next(cell for cell in cells if cell != "")))
+        ):
+            table.notes.append(f"{path.name}: skipped line {line}, which is a total")
+            continue
         if any(cell != "" for cell in cells[len(names) :]):
             message = f"the row has {len(cells)} values for {len(names)} columns; is a delimiter inside a value?"
             faults.append(Fault(message, table.file, line))
@@ -181,6 +189,12 @@ def read_table(
         raise InputError(*faults)
     marks = {_decimal_mark(cell) for row in table.rows for cell in row.cells.values() if isinstance(cell, str)}
     table.decimal_marks = frozenset(marks - {""})
+    # A program that held a column of whole numbers as floats writes bus 7 as 7.0.
+    for name in () if keep_others else table.headings:
+        holders = [row for row in table.rows if name in row]
+        if all(re.fullmatch(r"\d+\.0", str(row.cells[name])) and isinstance(row.cells[name], str) for row in holders):
+            for row in holders:
+                row.cells = {**row.cells, name: str(row.cells[name]).removesuffix(".0")}
     return table
 
 
