@@ -106,7 +106,7 @@ class FeederMap:
         return self._canvas(
             self._marks("islanded", "Island", "circle", 2.6 * self._size, "#cdeee2", outline=None)
             | {"hoverinfo": "skip"},
-            self._lines("dead", "Dead or open", style.PALE, 1.4, "dot"),
+            self._lines("dead", "Dead or open", "#a9b3bf", 1.4, "dot"),
             self._lines("live", "Live", style.GREY, 1.6 if self._size > 4 else 1) | {"showlegend": False},
             self._marks(
                 "outside", "Outside limits", "circle-open", self._size + 6, style.VERMILION, outline=style.VERMILION
@@ -117,7 +117,7 @@ class FeederMap:
             self._marks("closed", "Closed switch", "square", min(self._size + 1, 9), style.INK, "middles"),
             self._marks("open", "Open switch", "square", 11, "white", "middles", outline=style.INK),
             *self._landmarks(),
-            self._marks("ders", "DER", "triangle-up-open", self._size + 8, style.GREEN, outline=style.GREEN),
+            self._marks("ders", "DER", "triangle-up-open", 1.9 * self._size, style.GREEN, outline=style.GREEN),
             self._marks("formers", "Grid-forming DER", "star", 19, style.GREEN),
             self._marks("damaged_branches", "Damaged branch", "x", 14, style.VERMILION, "middles"),
             self._marks("damaged_buses", "Damaged bus or source", "x-dot", 14, "#8c2d04"),

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from importlib import import_module
 
+from orchestrator.report.stored import Stored
 from orchestrator.report.summary import Summary
-from orchestrator.runs.result import Stored
 
 
 def summary_of(result: Stored) -> Summary:

@@ -239,8 +239,8 @@ class AreaSearch:
 
     def _most_useful(self, states: Bounded, rows: list[int], moves: Moves, trouble: int | None) -> list[int]:
         """Half from those that could serve most, half from the rest; first those that open a gate near the trouble."""
-        if len(rows) <= _NEIGHBOURS_PROBED or trouble is None:
-            return rows[:_NEIGHBOURS_PROBED]
+        if trouble is None:  # nothing to cure, so go straight for more load; with much damage that takes many moves
+            return rows[: 2 * _PROBED_TOGETHER]
         closed = moves ^ self._bounds.present
         nearness = self._shared_depths(closed, trouble)
         score = ((states.moves ^ moves) & closed) @ nearness
