@@ -3,7 +3,8 @@
     FEEDER_CORPUS=... python benchmarks/importing.py            speed and memory
     FEEDER_CORPUS=... python benchmarks/importing.py corpus     the table in docs/importing.md
 
-Each time is the least of five runs, each in a new process. Memory is the peak of that process plus its worker's.
+Each time is the least of five runs, or of two for the copies, each in a new process.
+Memory is the peak of that process plus its worker's.
 """
 
 import os
@@ -82,12 +83,12 @@ def speed(corpus):
         print(f"  {import_s / compile_s:.1f} times (target: at most 10), {import_mb:.0f} MB (target: under 1,000)")
         solved_s, _ = least("solve", folder / MASTER)
         print(f"  {import_s / solved_s:.1f} times its compile and solve, which the import includes: {solved_s:.2f} s")
-        (one_s, one_mb), (ten_s, ten_mb) = (
-            least("import", copies(folder / MASTER, count, Path(scratch, f"{count}.dss")), runs)
-            for count, runs in ((1, 2), (10, 2))
-        )
+        models = [copies(folder / MASTER, count, Path(scratch, f"{count}.dss")) for count in (1, 10)]
+        (one_s, one_mb), (ten_s, ten_mb) = (least("import", model, 2) for model in models)
+        (own_one_s, _), (own_ten_s, _) = (least("compile", model, 2) for model in models)
         print(f"Ten copies against one: {ten_s:.1f} s against {one_s:.1f} s, {ten_mb:.0f} MB against {one_mb:.0f} MB")
         print(f"  {ten_s / one_s:.1f} times the time and {ten_mb / one_mb:.1f} times the memory (target: about 10)")
+        print(f"  OpenDSS's own compile takes {own_ten_s / own_one_s:.1f} times as long")
 
 
 def table(corpus):

@@ -88,7 +88,12 @@ def test_a_total_row_is_no_load(tmp_path):
 
 
 def test_another_code_page_is_not_taken_for_windows_1252(tmp_path):
-    written(folder_of(tmp_path, SHORT), "north_loads.csv", "name,bus,kw,kvar\nшкола,2,5,0\n", "cp1251")
+    written(
+        folder_of(tmp_path, SHORT),
+        "north_loads.csv",
+        "name,bus,kw,kvar\n\u0448\u043a\u043e\u043b\u0430,2,5,0\n",
+        "cp1251",
+    )
     with pytest.raises(fo.InputError, match=r"loads.csv:2: the text is in an unknown encoding"):
         fo.load_feeder(tmp_path)
 

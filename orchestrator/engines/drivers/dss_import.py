@@ -31,6 +31,7 @@ _PROPERTIES = {
     **dict.fromkeys(("invcontrol", "expcontrol", "storagecontroller", "gendispatcher", "reactor", "fault"), ""),
 }
 _BY_ADMITTANCE = ("vsource", "line", "reactor", "capacitor", "fault")
+_INDEXED = {"line": dss.Lines, "load": dss.Loads, "transformer": dss.Transformers}
 _BY_POWER = ("generator", "pvsystem", "storage", "indmach012")
 
 
@@ -66,8 +67,13 @@ def resolve(statements: list[str]) -> dict[str, Any]:
 def _each(kind: str) -> Iterator[str]:
     """Makes each element of a class active in turn, the disabled ones too."""
     dss.Circuit.SetActiveClass(kind)
-    for name in dss.ActiveClass.AllNames() if dss.ActiveClass.Count() else ():
-        dss.Circuit.SetActiveElement(f"{kind}.{name}")
+    for index, name in enumerate(dss.ActiveClass.AllNames() if dss.ActiveClass.Count() else (), 1):
+        if kind in _INDEXED:  # finding by name takes longer the more there are
+            _INDEXED[kind].Idx(index)
+            if _INDEXED[kind].Name() != name:
+                raise LookupError(f"{kind}.{name} is not where OpenDSS lists it")
+        else:
+            dss.Circuit.SetActiveElement(f"{kind}.{name}")
         yield name
 
 
@@ -147,13 +153,12 @@ def _elements(kind: str) -> Iterator[dict[str, Any]]:
         if kind in _BY_POWER and found["enabled"]:
             found["kva_drawn"] = complex(_complex(element.Powers()).sum())
         if kind in _DETAILS:
-            found |= _DETAILS[kind](name)
+            found |= _DETAILS[kind]()
         yield found
 
 
-def _line(name: str) -> dict[str, Any]:
+def _line() -> dict[str, Any]:
     lines = dss.Lines
-    lines.Name(name)
     code, geometry, units = lines.LineCode(), lines.Geometry(), int(lines.Units())
     if code and not units:
         dss.LineCodes.Name(code)
@@ -167,9 +172,8 @@ def _line(name: str) -> dict[str, Any]:
     }
 
 
-def _load(name: str) -> dict[str, Any]:
+def _load() -> dict[str, Any]:
     loads = dss.Loads
-    loads.Name(name)
     model = int(loads.Model())
     return {
         "kv": loads.kV(),
@@ -184,9 +188,8 @@ def _load(name: str) -> dict[str, Any]:
     }
 
 
-def _transformer(name: str) -> dict[str, Any]:
+def _transformer() -> dict[str, Any]:
     unit = dss.Transformers
-    unit.Name(name)
     windings = []
     for number in range(1, unit.NumWindings() + 1):
         unit.Wdg(number)

@@ -166,6 +166,8 @@ class _Reader:
             near, far = ([self.wiring[point] for point in end] for end in terminals(record))
             if set(far) != {GROUND} or not record["sequence"].lower().startswith("p") or len(near) not in (1, 3):
                 raise InputError("is not a grounded, positive-sequence source of one or three phases")
+            if not math.isfinite(float(record["pu"]) + float(record["angle"])):
+                raise InputError("has a pu or an angle that is not a number")
             for index, phase in enumerate(near):
                 if phase not in PHASE_ANGLE_DEG or phase in voltages_pu:
                     raise InputError("is on a neutral, or on a phase that has a source already")
