@@ -24,8 +24,13 @@ from tests.formats.corpus import MODELS
 MASTER = "Master-unbal-initial-config.dss"
 
 
+def cpu_s():
+    children = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return time.process_time() + children.ru_utime + children.ru_stime
+
+
 def measure(what, path):
-    """Runs in a process of its own, and prints seconds and megabytes."""
+    """Runs in a process of its own, and prints seconds, CPU seconds and megabytes."""
     if what != "import":
         from opendssdirect import dss
 
@@ -39,15 +44,16 @@ def measure(what, path):
         def work():
             read_model(Path(path))
 
-    start_s = time.perf_counter()
+    start_s, start_cpu_s = time.perf_counter(), cpu_s()
     work()
     peak_kb = sum(resource.getrusage(who).ru_maxrss for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
-    print(time.perf_counter() - start_s, peak_kb / 1024)
+    print(time.perf_counter() - start_s, cpu_s() - start_cpu_s, peak_kb / 1024)
 
 
 def least(what, path, runs=5):
     command = [sys.executable, __file__, "measure", what, str(path)]
-    return min(tuple(map(float, subprocess.check_output(command, text=True).split()[-2:])) for _ in range(runs))
+    found = [map(float, subprocess.check_output(command, text=True).split()[-3:]) for _ in range(runs)]
+    return [min(column) for column in zip(*found, strict=True)]
 
 
 def copies(master, count, path):
@@ -74,19 +80,20 @@ def copies(master, count, path):
 def speed(corpus):
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(shutil.copytree(corpus / "dss" / "9500-Node", Path(scratch, "model")))
-        import_s, import_mb = least("import", folder / MASTER)
+        import_s, import_cpu_s, import_mb = least("import", folder / MASTER)
         generators = folder / "Generators.dss"
         generators.chmod(0o644)
         generators.write_text(generators.read_text().replace("Pmpp=1000 Mode=7", "Pmpp=1000"))  # OpenDSS refuses it
-        compile_s, _ = least("compile", folder / MASTER)
+        compile_s, compile_cpu_s, _ = least("compile", folder / MASTER)
         print(f"9500 nodes: import {import_s:.2f} s, OpenDSS's compile {compile_s:.2f} s")
         print(f"  {import_s / compile_s:.1f} times (target: at most 10), {import_mb:.0f} MB (target: under 1,000)")
-        solved_s, _ = least("solve", folder / MASTER)
+        print(f"  {import_cpu_s / compile_cpu_s:.1f} times in CPU time, which counts the start of the worker")
+        solved_s, *_ = least("solve", folder / MASTER)
         print(f"  {import_s / solved_s:.1f} times its compile and solve, which the import includes: {solved_s:.2f} s")
         models = [copies(folder / MASTER, count, Path(scratch, f"{count}.dss")) for count in (1, 10)]
-        (one_s, one_mb), (ten_s, ten_mb) = (least("import", model, 2) for model in models)
-        (own_one_s, _), (own_ten_s, _) = (least("compile", model, 2) for model in models)
-        print(f"Ten copies against one: {ten_s:.1f} s against {one_s:.1f} s, {ten_mb:.0f} MB against {one_mb:.0f} MB")
+        (_, one_s, one_mb), (_, ten_s, ten_mb) = (least("import", model, 2) for model in models)
+        (_, own_one_s, _), (_, own_ten_s, _) = (least("compile", model, 2) for model in models)
+        print(f"Ten copies, in CPU time: {ten_s:.1f} s against {one_s:.1f} s, {ten_mb:.0f} MB against {one_mb:.0f} MB")
         print(f"  {ten_s / one_s:.1f} times the time and {ten_mb / one_mb:.1f} times the memory (target: about 10)")
         print(f"  OpenDSS's own compile takes {own_ten_s / own_one_s:.1f} times as long")
 

@@ -135,10 +135,12 @@ def test_whatever_a_script_holds_only_allowed_statements_pass(tmp_path_factory, 
             assert statement.isascii()
             assert len(statement.splitlines()) == 1
             (_, verb), *rest = parameters(statement)
-            assert verb in {"new", "edit", "batchedit", "set", "solve", *allowed.COMMANDS}
+            assert verb in {"new", "edit", "more", "batchedit", "set", "solve", *allowed.COMMANDS}
             if verb in ("new", "edit", "batchedit") and statement != "new circuit.imported":
                 known = set(words.PROPERTIES[rest[0][1].partition(".")[0]]) - allowed.IDLE_PROPERTIES
                 assert {name for name, _ in rest[1:]} <= known
+            if verb == "more":
+                assert {name for name, _ in rest} <= known
 
 
 @settings(max_examples=300)

@@ -85,6 +85,7 @@ class _Reader:
         self.active = ""  # the object that `~` continues
         self.snapshot = True
         self.ended = False
+        self._latest = ("", 0)  # the object last written to, and the number of statements then
         self.actual_shapes = False
         self.shape_data: dict[str, dict[str, tuple[str, Path, Place]]] = {}
         self.shape_slots: dict[str, int] = {}
@@ -196,7 +197,7 @@ class _Reader:
         for text in earlier.statements:
             if text.startswith("set defaultbasefrequency"):  # it survives `clear`
                 self._emit(text)
-        self.active, self.snapshot, self.shape_data = "", True, {}
+        self.active, self.snapshot, self.shape_data, self._latest = "", True, {}, ("", 0)
 
     def _file(self, values: list[str], suffix: str = "") -> Path:
         try:
@@ -292,7 +293,10 @@ class _Reader:
                 plain = quantity not in _WATCHED and "=" not in value
                 parts.append(f"{quantity}={closed(value) if plain else self._value(key, quantity, closed(value))}")
         if len(parts) > 2 or verb == "new":
-            self._emit(" ".join(parts))
+            # `more` spares the engine a search by name.
+            follows = verb == "edit" and not only and self._latest == (key, len(self.script.statements))
+            self._emit(" ".join(["more", *parts[2:]] if follows else parts))
+            self._latest = (key if verb != "batchedit" else "", len(self.script.statements))
 
     def _position(self, kind: str, name: str) -> int:
         if (kind, name) not in self._positions:
