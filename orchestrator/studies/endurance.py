@@ -58,7 +58,7 @@ def endurance_rows(session: Session, feeder: Feeder, states: Sequence[State], st
     ]
     setting = _Setting(feeder, rules, profiles, start_hour)
     followed = session.runner.map(
-        "Following islands", _follow, setting, [(states[index], *rest) for index, *rest in tasks]
+        "Following islands", _follow, setting, [(states[index], former, only) for index, former, only in tasks]
     )
     if tasks:
         session.assumptions.append(ASSUMPTION)

@@ -47,7 +47,7 @@ def score(
         )
     scores, complete = chosen.scores(metrics), metrics.dropna()
     if complete.empty:
-        raise InputError(Fault("no row has every metric", path and str(path)))
+        raise InputError(Fault("no row has every metric", str(path) if path else None))
     warnings = chosen.warnings()
     if missing := len(metrics) - len(complete):
         warnings.append(f"no score for {count_of(missing, 'row')} with a missing metric")

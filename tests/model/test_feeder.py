@@ -40,5 +40,5 @@ def test_elements_are_found_as_users_name_them(ieee123, reference, key):
 
 
 def test_an_ambiguous_name_lists_what_it_fits(ieee123):
-    with pytest.raises(fo.InputError, match="reg160a.*reg160b"):
+    with pytest.raises(fo.InputError, match=r"reg160a.*reg160b"):
         ieee123.feeder().find_element("160-160r")

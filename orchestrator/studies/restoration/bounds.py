@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -76,7 +76,9 @@ class Bounds:
             moves, parts = moves[~looped], parts[~looped]
         count = len(moves)
         cells = (parts + zones * np.arange(count)[:, None]).ravel()
-        sums = np.stack([np.bincount(cells, np.tile(column, count), count * zones) for column in self._figures.T], -1)
+        sums: NDArray[Any] = np.stack(
+            [np.bincount(cells, np.tile(column, count), count * zones) for column in self._figures.T], -1
+        )
         sums = sums.reshape(count, zones, self._figures.shape[1])
         part_kw = np.where(sums[..., [_GRIDS]] > 0, sums[..., _TIERS:], self._island_kw(sums))
         kw, operations = part_kw.sum(axis=1).round(6), moves @ self._operations

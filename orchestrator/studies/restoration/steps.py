@@ -121,7 +121,9 @@ class _Order:
         loose = (
             Screen(self._feeder, replace(rules, radial=False), allow_unfed=True).run(states) if brief_loops else strict
         )
-        for row in sorted(range(len(allowed)), key=lambda row: -round(loose.served_kw[row], 6) if brief_loops else 0):
+        for row in sorted(
+            range(len(allowed)), key=lambda row: -round(loose.served_kw.item(row), 6) if brief_loops else 0
+        ):
             loop = (
                 brief_loops
                 and not looped
