@@ -24,7 +24,7 @@ from orchestrator.runs.result import Result
 from orchestrator.studies.crosscheck import beside
 from orchestrator.studies.scenario.loading import PathLike, as_scenario
 from orchestrator.studies.scenario.scenario import Scenario
-from orchestrator.topology.circuit import energise
+from orchestrator.topology.circuit import Circuit, energise
 
 Format = Literal["dss", "glm", "csv"]
 
@@ -70,6 +70,12 @@ def convert(
             units = (replace(x, tap=0, control=None) if x.name in circuit.locked else x for x in settled.regulators)
             settled = replace(settled, regulators=tuple(units))
         written = _WRITERS[to](settled, flow.voltages_v)
+        if to == "dss" and original and original.engine != "opendss" and _would_move(panel, circuit):
+            written = replace(written, files={dss.FILE_NAME: dss.DssModel(settled).text(controls=False)})
+            warnings.append(
+                "the model's controls wait out a delay in GridLAB-D and would act at once in OpenDSS, so they are "
+                "written but turned off; change ControlMode to Static to let them act"
+            )
         warnings += written.notes
         found_v, failure = _solution_of(written.files, panel) if flow.solved else ({}, f"opendss {flow.message}")
     details: dict[str, object] = {"files": list(written.files), "buses": len(feeder.buses), "gap_pu": None}
@@ -101,6 +107,11 @@ def convert(
         _files=written.files,
         _details=details,
     )
+
+
+def _would_move(panel: Panel, circuit: Circuit) -> bool:
+    flow = panel.solve_reference(circuit)
+    return not flow.solved or flow.settled(circuit.live) != circuit.live
 
 
 def _as_dss(feeder: Feeder, _: Mapping[Node, complex]) -> _Written:

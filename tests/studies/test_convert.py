@@ -10,6 +10,8 @@ import pytest
 import orchestrator as fo
 from orchestrator.studies import convert as converting
 from orchestrator.studies.convert import convert
+from tests.formats.checks import written
+from tests.formats.test_glm_reader import BASE, CASES
 from tests.random_feeders import feeder_of, line, load, random_feeder, rich_feeder
 
 MODEL = {"dss": "master.dss", "glm": "model.glm", "csv": ""}
@@ -74,6 +76,15 @@ def test_a_name_stays_a_name(to, tmp_path):
         assert set(fo.solve(feeder).voltages["bus"]) == {"0", *NAMES}
     else:
         assert any("cannot spell" in warning for warning in result.warnings)
+
+
+def test_controls_that_gridlabd_has_not_let_act_are_turned_off_for_opendss(tmp_path):
+    waiting = "time_delay 30; tap_pos_A 0; tap_pos_B 0; tap_pos_C 0;"
+    delayed = CASES["regulator and capacitor"].replace("band_width 100;", f"band_width 100; {waiting}")
+    result = convert(written(tmp_path, "town.glm", BASE + delayed), "dss")
+    assert result.gap_pu < 2e-5
+    assert "New RegControl" in result.files["master.dss"]
+    assert "written but turned off" in result.warnings[-1]
 
 
 def test_a_conversion_that_changes_the_solution_says_so(monkeypatch):
