@@ -269,7 +269,7 @@ def studied(rings):
     buses = tuple(Bus(name=name, phases=ABC, kv_ln=KV_LL / SQRT3) for name in {line.to_bus: None for line in lines})
     loads = tuple(Load(name=bus.name, bus=bus.name, phases=ABC, kv=KV_LL, kw=60, kvar=20) for bus in buses)
     feeder = Feeder(name="rings", buses=buses, sources=(Source(name="grid", bus="0"),), lines=tuple(lines), loads=loads)
-    count = fo.study(feeder, all_configurations=True, engines="opendss", workers=1).cases["networks"].sum()
+    count = fo.study(feeder, all_configurations=True, engine="opendss", workers=1).cases["networks"].sum()
     print(f"study --all-configurations, {count:,} states: peak memory {peak_mb():.0f} MB (target flat)")
 
 

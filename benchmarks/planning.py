@@ -48,7 +48,7 @@ def timed(what, run, target="", repeats=1):
 def ties():
     scenario = fo.load_scenario("bw33")
     what = "bw33, 96 ties by the two-point estimate, warm"
-    timed(f"{what}, native engine only", lambda: fo.plan_ties(scenario, engines="native", workers=1), "1 s", 5)
+    timed(f"{what}, native engine only", lambda: fo.plan_ties(scenario, engine="native", workers=1), "1 s", 5)
     timed(f"{what}, confirmed", lambda: fo.plan_ties(scenario, workers=1), repeats=3)
 
 
@@ -56,7 +56,7 @@ def synthetic74():
     scenario = fo.load_scenario("synthetic74")
     timed(
         "synthetic74 front, native engine only",
-        lambda: fo.plan_hardening(scenario, engines="native", workers=1),
+        lambda: fo.plan_hardening(scenario, engine="native", workers=1),
         "2 s",
         3,
     )

@@ -32,7 +32,7 @@ limits: {{v_min_pu: 0.90, v_max_pu: 1.07, loading_pct: 130, judge: no_worse, no_
 
 def search(scenario, case, outages):
     """The time that each outage takes on one core, and every state solved."""
-    with running(scenario, {"engines": "opendss"}) as session:
+    with running(scenario, {"engine": "opendss"}) as session:
         restorer = Restorer(scenario.feeder(case), session.rules, scenario._restoration)
     restorer.best(frozenset())  # loads the compiled engine
     seconds, plans = [], []

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
+import typer.core
 
 from orchestrator.cli import options as opt
 from orchestrator.engines import DEFAULT_TIMEOUT_S
@@ -22,14 +23,23 @@ if TYPE_CHECKING:
 TOLERANCE_EXCEEDED, BAD_INPUT, ENGINE_FAILED = 1, 2, 3
 R = TypeVar("R", bound="Result")
 
+_ORDER = "doctor init crosscheck convert solve study score contingencies restore hourly storm plan conformance report"
+
+
+class _InOrderOfUse(typer.core.TyperGroup):
+    def list_commands(self, ctx: Any) -> list[str]:
+        return sorted(self.commands, key=lambda name: f"{_ORDER} {name}".split().index(name))
+
+
 app = typer.Typer(
+    cls=_InOrderOfUse,
     help="Resilience studies of unbalanced distribution feeders, checked in OpenDSS and GridLAB-D.",
     epilog="Exit status: 0 done, 1 a cross-check exceeded its tolerance, 2 bad input, 3 an engine failed.",
     add_completion=False,
     no_args_is_help=True,
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["-h", "--help"]},
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110, "terminal_width": 110},
 )
 
 
@@ -63,7 +73,7 @@ def study_command(group: typer.Typer) -> Callable[[Callable[..., Result]], None]
         ) -> None:
             folder = _folder(function.__name__, own["scenario"], output)
             options = {
-                "engines": engine,
+                "engine": engine,
                 "workers": workers,
                 "scheduler": scheduler,
                 "timeout_s": timeout_s,

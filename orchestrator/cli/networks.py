@@ -29,5 +29,5 @@ def study(
 ) -> Result:
     """Find the feasible networks of each case, and score them by TRI and FNRI."""
     return fo.study(
-        scenario, cases=case, all_configurations=all_configurations, max_operations=max_operations, **options
+        scenario, case=case, all_configurations=all_configurations, max_operations=max_operations, **options
     )

@@ -26,7 +26,7 @@ from orchestrator.topology.circuit import energise
 class RunOptions(TypedDict, total=False):
     """Keyword arguments that every study takes."""
 
-    engines: str | Sequence[str] | None  # the first is the reference; OpenDSS and GridLAB-D unless given
+    engine: str | Sequence[str] | None  # the first is the reference; OpenDSS and GridLAB-D unless given
     workers: int | None  # all cores unless given
     timeout_s: float  # for one solve
     scheduler: str | None  # the address of a dask scheduler, to use instead of local workers
@@ -91,7 +91,7 @@ def running(scenario: Scenario, options: RunOptions) -> Iterator[Session]:
     timeout_s, folder = options.get("timeout_s", DEFAULT_TIMEOUT_S), options.get("resume_in")
     with ExitStack() as stack:
         store = stack.enter_context(claimed(Path(folder))) if folder else None
-        panel = stack.enter_context(Panel(options.get("engines"), timeout_s))
+        panel = stack.enter_context(Panel(options.get("engine"), timeout_s))
         runner = Runner(
             panel,
             options.get("workers"),

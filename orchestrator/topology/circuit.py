@@ -186,7 +186,9 @@ def _live_phases(branch: Branch, live: Mapping[Node, Source]) -> Iterator[Branch
         elif phases:
             yield replace(branch, phases=phases, code=branch.code.on(phases) if branch.code else None)
     elif phases == branch.phases:
-        blind = branch.control and branch.control.remote_bus and (branch.control.remote_bus, phases[0]) not in live
+        remote = branch.control and branch.control.remote_bus
+        measured = (phases[0], *branch.legs[branch.control.leg]) if branch.control else ()
+        blind = remote and any((remote, phase) not in live for phase in measured if phase)
         yield replace(branch, control=None) if blind else branch
     elif phases and branch.connection == "wye":
         yield replace(branch, phases=phases, control=None)

@@ -39,7 +39,7 @@ def test_a_plan_on_two_workers_is_the_librarys_on_one(command, function, table, 
 
 
 def test_storm_and_contingencies_run_on_a_written_plan(scenario, feeder_command, tmp_path):
-    plan_zones(scenario, engines="opendss", workers=1).write(tmp_path / "plans")
+    plan_zones(scenario, engine="opendss", workers=1).write(tmp_path / "plans")
     on_plan = ("plans/plans.yaml", "--case", "budget_90000", "--workers", 1)
     assert "With 2 crews and switching" in feeder_command("storm", *on_plan, "--crews", 2, "-o", "storm").stdout
     assert pd.read_csv(tmp_path / "storm" / "storm.csv")["method"].tolist() == ["closed_form", "sampled", "restored"]

@@ -47,7 +47,7 @@ def opened(browser, tmp_path):
 
 @pytest.fixture(scope="module")
 def study():
-    return fo.study("ieee123", cases=["base", "case6"], workers=1)
+    return fo.study("ieee123", case=["base", "case6"], workers=1)
 
 
 def layer(page, name, plot="map"):

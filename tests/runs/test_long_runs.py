@@ -35,7 +35,7 @@ def tables_in(folder):
 @pytest.fixture(scope="module")
 def plain(tmp_path_factory):
     folder = tmp_path_factory.mktemp("plain")
-    fo.study("ieee123", cases="case5", workers=1).write(folder)
+    fo.study("ieee123", case="case5", workers=1).write(folder)
     return tables_in(folder)
 
 
@@ -86,7 +86,7 @@ def test_a_changed_input_is_not_answered_from_the_store(tmp_path):
     shutil.copytree(bundled_scenarios()["certs"].parent, tmp_path / "certs")
 
     def lowest_voltages(**options):
-        return list(fo.study(tmp_path / "certs", engines="opendss", workers=1, **options).networks.v_min_pu)
+        return list(fo.study(tmp_path / "certs", engine="opendss", workers=1, **options).networks.v_min_pu)
 
     first = lowest_voltages(resume_in=tmp_path / "out")
     loads = tmp_path / "certs/feeder/loads.csv"
@@ -195,7 +195,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_tables(tmp_path, plain):
     try:
         with distributed.Client(address, timeout=60) as client:
             client.wait_for_workers(2, timeout=60)
-        result = fo.study("ieee123", cases="case5", scheduler=address, progress=kill_one_midway)
+        result = fo.study("ieee123", case="case5", scheduler=address, progress=kill_one_midway)
         assert processes[1].poll() == -signal.SIGKILL
         assert not list((tmp_path / "second").glob("feeder-*"))
         outages = {"depth": 2, "kinds": ["line"], "confirm": 2}

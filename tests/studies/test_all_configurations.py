@@ -24,7 +24,7 @@ def test_the_least_lossy_of_bw33s_radial_states():
 
 
 def test_ieee123_keeps_its_scores_and_gains_the_other_states(ieee123):
-    options = {"cases": "case4", "engines": "opendss", "workers": 1}
+    options = {"case": "case4", "engine": "opendss", "workers": 1}
     usual, every = fo.study(ieee123, **options), fo.study(ieee123, all_configurations=True, **options)
     assert (len(every.networks), every.networks["feasible"].sum()) == (49, 22)
     assert every.cases[["networks", "feasible_networks"]].to_numpy().tolist() == [[49, 22]]
@@ -37,7 +37,7 @@ def test_ieee123_keeps_its_scores_and_gains_the_other_states(ieee123):
 
 def test_only_the_best_are_listed_and_all_are_counted(monkeypatch):
     feeder = random_feeder(2, buses=12, switches=9, ties=4, laterals=False)
-    options = {"all_configurations": True, "engines": "opendss", "workers": 1}
+    options = {"all_configurations": True, "engine": "opendss", "workers": 1}
     whole = fo.study(feeder, **options)
     monkeypatch.setattr(configurations, "MAX_LISTED", 15)
     monkeypatch.setattr(configurations, "_BLOCKS_AT_ONCE", 2)
@@ -57,7 +57,7 @@ def test_too_many_are_refused_and_a_bound_admits_them(monkeypatch):
     monkeypatch.setattr(configurations, "MAX_STATES", 111)
     with pytest.raises(fo.InputError, match="lower --max-operations"):
         fo.study(feeder, all_configurations=True, max_operations=4)
-    networks = fo.study(feeder, all_configurations=True, max_operations=2, engines="opendss", workers=1).networks
+    networks = fo.study(feeder, all_configurations=True, max_operations=2, engine="opendss", workers=1).networks
     assert networks["switch_operations"].value_counts().to_dict() == {2: 110, 0: 1}
 
 

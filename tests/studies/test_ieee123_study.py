@@ -17,7 +17,7 @@ ENGINES = ["opendss", "gridlabd", "epri"]
 
 @pytest.fixture(scope="module")
 def studies():
-    return {name: fo.study(name, engines=ENGINES, workers=1) for name in ("ieee123", "ieee123-as-built")}
+    return {name: fo.study(name, engine=ENGINES, workers=1) for name in ("ieee123", "ieee123-as-built")}
 
 
 @pytest.fixture
@@ -100,7 +100,7 @@ def test_results_depend_neither_on_order_nor_on_which_cases_are_solved(result, m
         return [answers[index] for index in range(len(tasks))]
 
     monkeypatch.setattr(Runner, "map", shuffled)
-    again = fo.study("ieee123", cases=["case6", "base"], engines=ENGINES, workers=2)
+    again = fo.study("ieee123", case=["case6", "base"], engine=ENGINES, workers=2)
     for name in ("cases", "networks", "contingency_networks", "possible_networks", "agreement"):
         expected = getattr(result, name).query("case in ('base', 'case6')").reset_index(drop=True)
         pd.testing.assert_frame_equal(getattr(again, name), expected, check_exact=True)

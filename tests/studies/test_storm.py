@@ -12,7 +12,7 @@ from tests import planning_cases as cases
 from tests.planning_cases import STORM, random_tree, scenario_of
 from tests.random_feeders import der, feeder_of, line, load
 
-QUICK = {"engines": "opendss", "workers": 1}
+QUICK = {"engine": "opendss", "workers": 1}
 
 
 def certain(folder, feeder, broken, crews, **keys):
@@ -45,7 +45,7 @@ def test_the_intervals_cover_the_closed_form_and_the_enumerated_tail(tmp_path):
     expected_kwh = cases.enumerated_ens(feeder)
 
     scenario = scenario_of(tmp_path, feeder, critical_loads=["8"], storm=STORM | {"tail": 0.9})
-    results = [storm(scenario, seed=seed, engines="native", workers=1) for seed in range(40)]
+    results = [storm(scenario, seed=seed, engine="native", workers=1) for seed in range(40)]
     assert row(results[0], "closed_form")["ens_kwh"] == pytest.approx(expected_kwh) == results[0].lines["ens_kwh"].sum()
     assert results[0].critical_loads["outage_chance"][0] == pytest.approx(outage_chance)
     runs = pd.DataFrame([{**row(each, "sampled"), **each.critical_loads.iloc[1]} for each in results])
@@ -61,7 +61,7 @@ def test_the_intervals_cover_the_closed_form_and_the_enumerated_tail(tmp_path):
 def test_one_crew_on_a_chain_is_the_zone_model(tmp_path):
     lines = [line(bus, bus + 1, switch=bus % 2 == 0) for bus in range(6)]
     scenario = scenario_of(tmp_path, feeder_of(lines, [load(bus, 10 * bus) for bus in range(1, 7)]))
-    result = storm(scenario, samples=200, crews=1, engines="native", workers=1)
+    result = storm(scenario, samples=200, crews=1, engine="native", workers=1)
     columns = ["ens_kwh", "cvar_kwh"]
     assert row(result, "restored")[columns].tolist() == pytest.approx(row(result, "sampled")[columns].tolist())
 
@@ -111,7 +111,7 @@ def test_a_storm_that_breaks_nothing_says_so(tmp_path):
 
 def test_each_ieee123_state_is_the_searchs_own_for_its_damage():
     scenario = fo.load_scenario("ieee123-storm")
-    result = storm(scenario, samples=60, engines="native", workers=1)
+    result = storm(scenario, samples=60, engine="native", workers=1)
     restorer = Restorer(scenario.feeder(), scenario._rules, scenario._restoration)
     states = result.restorations
     assert states["kw_lost"].tolist() == [
@@ -125,7 +125,7 @@ def test_each_ieee123_state_is_the_searchs_own_for_its_damage():
 def test_a_seed_gives_the_same_result_on_any_number_of_workers(tmp_path):
     scenario = scenario_of(tmp_path, random_tree(2, 9, switches=7), critical_loads=["9"])
     one, two, other = (
-        storm(scenario, samples=2600, crews=2, seed=seed, engines="native", workers=workers)
+        storm(scenario, samples=2600, crews=2, seed=seed, engine="native", workers=workers)
         for seed, workers in ((5, 1), (5, 2), (6, 1))
     )
     for name, table in one._stored().tables.items():

@@ -12,7 +12,7 @@ from orchestrator.engines.own.currents import Voltages, routed_currents
 from orchestrator.engines.own.finding import locate
 from orchestrator.engines.protocol import PowerFlow
 from orchestrator.engines.supervisor import WorkerError, WorkerPool
-from orchestrator.model.demand import leg_voltages_pu, leg_zip
+from orchestrator.engines.zip_loads import solve_until_loads_hold
 from orchestrator.model.errors import InputError
 from orchestrator.model.feeder import Feeder
 from orchestrator.topology.circuit import ungrounded_buses
@@ -21,7 +21,6 @@ from orchestrator.topology.energisation import trace
 # An answer further than this from what its own load currents imply is no power flow. A nearer one may still be
 # wrong, and measuring that is left to a cross-check, which can say where.
 _NONSENSE_PU = 0.1
-_MOST_LOAD_PASSES = 12
 
 
 class OwnSolver:
@@ -42,14 +41,7 @@ class OwnSolver:
     def solve(self, feeder: Feeder, *, controls: bool, near: PowerFlow | None = None) -> PowerFlow:
         if controls:
             return solve_with_controls(self, feeder)
-        # The solver is given loads of the ZIP kind only, so solve again until each was given as it behaves there.
-        assumed_v = near.voltages_v if near else None
-        for _ in range(_MOST_LOAD_PASSES):
-            flow = self._solve_once(feeder, assumed_v)
-            if not flow.solved or _loads_hold(feeder, assumed_v, flow.voltages_v):
-                return flow
-            assumed_v = flow.voltages_v
-        return PowerFlow(engine=self.name, status="not_converged", message="did not settle its loads' voltage limits")
+        return solve_until_loads_hold(feeder, self._solve_once, near)
 
     def _solve_once(self, feeder: Feeder, assumed_v: Voltages | None) -> PowerFlow:
         try:
@@ -82,16 +74,6 @@ class OwnSolver:
 
     def _invalid(self, message: str) -> PowerFlow:
         return PowerFlow(engine=self.name, status="invalid", message=message)
-
-
-def _loads_hold(feeder: Feeder, assumed_v: Voltages | None, found_v: Voltages) -> bool:
-    return all(
-        cmath.isclose(leg_zip(load, assumed).at(found), leg_zip(load, found).at(found), rel_tol=1e-7)
-        for load in feeder.loads
-        for assumed, found in zip(
-            leg_voltages_pu(load, assumed_v) if assumed_v else [None] * 3, leg_voltages_pu(load, found_v), strict=False
-        )
-    )
 
 
 def _flaw(feeder: Feeder, voltages_v: Voltages, implied_v: Voltages) -> str | None:

@@ -6,7 +6,7 @@ import pandas as pd
 
 from orchestrator.model.errors import count_of, listing
 from orchestrator.report.stored import Stored
-from orchestrator.report.summary import Listing, Summary, checked_by, engines_behind, listed, shown, switching
+from orchestrator.report.summary import Listing, Summary, checked_by, engines_behind, listed, names_in, shown, switching
 
 
 def summarise(result: Stored) -> Summary:
@@ -33,9 +33,9 @@ def summarise(result: Stored) -> Summary:
             f"at {pick['v_min_pu']:.3f} to {pick['v_max_pu']:.3f} pu. "
             f"From the normal state: {switching(pick['to_open'], pick['to_close'])}."
         )
-        answer.insert(1, passed)
         if shown(pick["wins_pct"]):
             answer.append(f"It stays best in {pick['wins_pct']:.0f}% of trials with the weights perturbed.")
+        answer.append(passed)
         on_paper = networks.nlargest(1, "fnri_score_topological").iloc[0]
         if not on_paper["feasible"]:
             answer.append(
@@ -87,8 +87,13 @@ def summarise(result: Stored) -> Summary:
     if len(short):
         # One row for each DER and load, whatever the path and so the exact figure.
         alike = short["reason"].str.replace(r"(supply|absorb|is at|carries) [\d.]+.*", "", regex=True)
+        alike = alike.mask(alike.str.startswith("not_grid_forming"), "not_grid_forming")
         rows = [
-            [listing(map(str, rows["case"].unique())), str(len(rows)), rows["reason"].iloc[0]]
+            [
+                listing(map(str, rows["case"].unique())),
+                str(len(rows)),
+                _example(rows["reason"]),
+            ]
             for _, rows in short.groupby(alike, sort=False)
         ]
         listings.append(Listing("Possible networks whose DER falls short", ["Cases", "Count", "Why"], rows))
@@ -103,7 +108,10 @@ def summarise(result: Stored) -> Summary:
                 else "none of it critical"
             )
             lost = f"{pick['kw_lost']:,.0f} kW is lost, {critical}" if pick["kw_lost"] else "All load is served"
-            answer.append(f"{title}: use {pick['network']}; {switching(pick['to_open'], pick['to_close'])}. {lost}.")
+            moves = switching(pick["to_open"], pick["to_close"])
+            if formers := names_in(pick["grid_forming"]):
+                moves += f"; start DER {listing(formers)} as {'an island' if len(formers) == 1 else 'islands'}"
+            answer.append(f"{title}: use {pick['network']}; {moves}. {lost}.")
         else:
             answer.append(f"{title}: no network is feasible.")
         columns = {
@@ -130,6 +138,10 @@ def summarise(result: Stored) -> Summary:
         ),
         listings,
     )
+
+
+def _example(reasons: pd.Series[str]) -> str:
+    return reasons.iloc[0] + ", and the like" * (reasons.nunique() > 1)
 
 
 def _least_lossy(cases: pd.DataFrame, networks: pd.DataFrame) -> tuple[list[str], list[Listing]]:

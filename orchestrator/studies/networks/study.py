@@ -41,7 +41,7 @@ class StudyResult(Result):
 def study(
     scenario: Scenario | PathLike,
     *,
-    cases: str | Sequence[str] | None = None,
+    case: str | Sequence[str] | None = None,
     all_configurations: bool = False,
     max_operations: int | None = None,
     **options: Unpack[RunOptions],
@@ -58,7 +58,7 @@ def study(
         raise InputError(f"max_operations must be at least 0, not {max_operations}")
     if not scenario._rules.critical and not all_configurations:
         raise scenario._error("a study needs critical_loads: the buses whose supply matters most", "critical_loads")
-    wanted = {scenario._case(case) for case in ([cases] if isinstance(cases, str) else cases or scenario.cases)}
+    wanted = {scenario._case(each) for each in ([case] if isinstance(case, str) else case or scenario.cases)}
     radial = {
         case: radial_states(case, scenario.feeder(case), max_operations)
         for case in scenario.cases

@@ -22,7 +22,7 @@ from tests import planning_cases as cases
 from tests.planning_cases import BATTERY, COSTS, DAY, STORM, random_tree, scenario_of
 from tests.random_feeders import der, feeder_of, line, load, random_feeder
 
-QUICK = {"engines": "opendss", "workers": 1}
+QUICK = {"engine": "opendss", "workers": 1}
 SMALL_SEARCH = {"population": 24, "generations": 15}
 
 
@@ -86,9 +86,9 @@ def test_the_recommendations_are_what_their_names_say(synthetic74):
 def test_a_written_plan_is_a_case_that_gives_the_same_energy(synthetic74, tmp_path):
     synthetic74.write(tmp_path / "results")
     path = shutil.move(tmp_path / "results", tmp_path / "moved") / "plans.yaml"
-    again = storm(path, case="H700", samples=2, engines="native", workers=1).storm
+    again = storm(path, case="H700", samples=2, engine="native", workers=1).storm
     assert again["ens_kwh"][0] == pytest.approx(synthetic74.front["ens_kwh"][700])
-    assert fo.study(path, cases="H12", **QUICK).cases["feasible_networks"].tolist() == [1]
+    assert fo.study(path, case="H12", **QUICK).cases["feasible_networks"].tolist() == [1]
 
 
 def true_error(points, whole):

@@ -16,7 +16,7 @@ from orchestrator.studies.scenario.planning import Satisfaction
 from tests.planning_cases import scenario_of
 from tests.random_feeders import der, feeder_of, line, load
 
-QUICK = {"engines": "opendss", "workers": 1}
+QUICK = {"engine": "opendss", "workers": 1}
 
 
 def variant(folder, feeder, ties, keys=""):

@@ -18,7 +18,7 @@ from tests import planning_cases as cases
 from tests.planning_cases import random_tree, scenario_of
 from tests.random_feeders import der, feeder_of, line, load
 
-QUICK = {"engines": "opendss", "workers": 1}
+QUICK = {"engine": "opendss", "workers": 1}
 COSTS = {"switch": {"capital": 5000}, "gas_kw": {"capital": 200}, "pv_kw": {"capital": 60}, "losses_kwh": 0.05}
 HOURS = [(0, 0.5, 0.0), (1, 1.0, 0.9)]
 BUDGETS = [5000, 16000, 31000, 60000, 200000]
@@ -103,7 +103,7 @@ def test_a_zone_plan_runs_as_a_case(khorasan, tmp_path):
     khorasan.write(tmp_path)
     written = fo.load_scenario(tmp_path / "plans.yaml")
     assert written._planning.storm == fo.load_scenario("khorasan")._planning.storm
-    assert fo.study(written, cases="budget_675000", **QUICK).cases["feasible_networks"].tolist() == [1]
+    assert fo.study(written, case="budget_675000", **QUICK).cases["feasible_networks"].tolist() == [1]
 
 
 def test_the_papers_plans_fit_khorasans_budgets(data):

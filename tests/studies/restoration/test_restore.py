@@ -1,4 +1,5 @@
 import json
+import math
 import shlex
 from dataclasses import replace
 
@@ -81,8 +82,12 @@ def replay(feeder, result, damage):
         voltages = [
             v
             for node, v in zip(dss.Circuit.AllNodeNames(), dss.Circuit.AllBusMagPu(), strict=True)
-            if node.split(".")[0] in live
+            if node.split(".")[0] in live - {"610"}
         ]
+        if "610" in live:  # it is ungrounded, so its limits are between phases
+            dss.Circuit.SetActiveBus("610")
+            parts_pu = dss.Bus.puVLL()
+            voltages += map(math.hypot, parts_pu[::2], parts_pu[1::2])
         assert 0.95 <= min(voltages) <= max(voltages) <= 1.05
         assert min(voltages) == pytest.approx(step.v_min_pu, abs=1e-5)
         assert max(dss.PDElements.AllPctNorm()[: len(closed & {each.name for each in feeder.lines})]) <= 125
@@ -132,7 +137,7 @@ RING = feeder_of(
 )
 def test_a_critical_load_that_cannot_be_saved_has_its_reason(tmp_path, text, damage, reason):
     result = fo.restore(
-        scenario_of(tmp_path, RING, f"critical_loads: [4]\n{text}"), damage=damage, engines="opendss", workers=1
+        scenario_of(tmp_path, RING, f"critical_loads: [4]\n{text}"), damage=damage, engine="opendss", workers=1
     )
     assert result.plan["critical_loads_lost"]["4"].startswith(reason)
     assert result.lost_loads.reason.iloc[0].startswith(reason)
@@ -183,7 +188,7 @@ class Objecting(OpenDss):
 def test_a_plan_that_a_simulator_rejects_gives_way_to_the_next(tmp_path, monkeypatch):
     monkeypatch.setitem(panels.ENGINES, "epri", Objecting)
     feeder = replace(RING, lines=(*RING.lines, line(0, 3, length_km=2, switch=True, closed=False)))
-    result = fo.restore(scenario_of(tmp_path, feeder), damage="1-2", engines=["opendss", "epri"], workers=1)
+    result = fo.restore(scenario_of(tmp_path, feeder), damage="1-2", engine=["opendss", "epri"], workers=1)
     assert (result.plan["to_close"], result.plan["proven_optimal"]) == (["0-3"], False)
     assert list(result.plans.verdict[:2]) == ["disputed", "feasible"]
 
@@ -245,12 +250,12 @@ paths: {through_sources: true}
 restoration: {isolation: element}
 """
     scenario = scenario_of(tmp_path, feeder_of([line(0, 1, switch=True)], [load(1, 100)]), text)
-    result = fo.hourly(scenario, damage="0-1", engines=engine, workers=1)
+    result = fo.hourly(scenario, damage="0-1", engine=engine, workers=1)
     # 250 kWh, less 100 twice, plus the 80 that the sun has spare, less 100, leaves 30 for the fifth hour.
     assert list(result.islands.hours) == pytest.approx([4.3, 4.3], abs=1e-3)
     assert list(result.hourly_networks.usable) == [True] * 4 + [False] * 2
     assert list(result.hourly_paths.usable_paths) == [1] * 4 + [0] * 2
-    assert fo.restore(scenario, damage="0-1", hour=3, engines=engine, workers=1).islands.hours[0] == pytest.approx(
+    assert fo.restore(scenario, damage="0-1", hour=3, engine=engine, workers=1).islands.hours[0] == pytest.approx(
         2.5, abs=1e-3
     )
 
@@ -259,6 +264,6 @@ def test_the_usable_paths_of_the_bundled_scenario_vary_with_the_hour():
     scenario = fo.load_scenario("ieee123-restoration")
     day = scenario._profiles
     night_and_peak = replace(scenario, _profiles=replace(day, load=day.load[3:18:14], pv=day.pv[3:18:14]))
-    result = fo.hourly(night_and_peak, engines="native", workers=1)
+    result = fo.hourly(night_and_peak, engine="native", workers=1)
     usable = result.hourly_paths.groupby("hour").usable_paths.sum()
     assert usable[0] > usable[1] > 0
