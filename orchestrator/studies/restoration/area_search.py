@@ -29,6 +29,7 @@ _NEIGHBOURS_PROBED = 48
 _SHED_AT_THE_END = 2
 _LOAD_SHARE_PER_EXCESS = 0.02  # a guess at what curing a breach costs, used only to steer the local search
 _WORST_EXCESS = 25
+_EXCESS_PER_EXTRA_COUNT = 5
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,8 @@ def added(first: Value, second: Value, sign: int = 1) -> Value:
 class AreaSearch:
     def __init__(self, area: Area, bounds: Bounds, parts: Parts, rules: SwitchingRules, wanted: int) -> None:
         self._area, self._bounds, self._parts, self._rules, self._wanted = area, bounds, parts, rules, wanted
-        self._probed = 0
+        self._probed = 0.0
+        self._limited = 2 ** len(area.gates) > MOST_STATES
         self.best: list[Choice] = []
         self.proven = self._search()
 
@@ -95,24 +97,24 @@ class AreaSearch:
         # Most outages are settled by serving everything with a move or two, so look for that first.
         examined = -1
         for most in range(1, (min(radius, 3) if radius == gates else radius) + 1, 2 if radius == gates else 1):
-            if not self._examine(self._bounds.of(moves_of(gates, examined + 1, most)), ceiling, radius < gates):
+            if not self._examine(self._bounds.of(moves_of(gates, examined + 1, most)), ceiling):
                 break
             examined = most
             if len(self.best) == self._wanted and self.best[-1].operations <= most:
                 return True
         if radius == gates:
-            return self._examine(self._bounds.of(moves_of(gates, 0, gates)), (), limited=False)
+            return self._examine(self._bounds.of(moves_of(gates, 0, gates)), ())
         if not self.best:
             self._search_locally()
         return bool(self.best) and self.best[0].value >= ceiling and self.best[0].operations <= examined + 1
 
-    def _examine(self, states: Bounded, at_least: Value, limited: bool) -> bool:
+    def _examine(self, states: Bounded, at_least: Value) -> bool:
         """False if the limit on power flows cut it short."""
         for row in range(len(states.moves)):
             if not self._could_win(states, row, at_least):
                 break
             if row % _PROBED_TOGETHER == 0:
-                if limited and self._probed >= self._rules.search_limit / 2:
+                if self._probed >= self._rules.search_limit / 2:
                     return False
                 rows = range(row, min(row + _PROBED_TOGETHER, len(states.moves)))
                 self._probe(states, [each for each in rows if self._is_like(states, each, row) or self.best])
@@ -130,9 +132,11 @@ class AreaSearch:
         return kw >= at_least and (kw, -states.operations[row]) >= self.best[-1].merit[:2]
 
     def _probe(self, states: Bounded, rows: list[int]) -> None:
+        """A state that is far past its limits counts as several, since its controls take long to settle."""
         rows = [row for row in rows if self._could_win(states, row)]
-        self._probed += len(rows)
         self._parts.probe(part for row in rows for part, _ in self._parts_of(states, row))
+        if self._limited:
+            self._probed += sum(1 + self._trouble(states, row)[0] // _EXCESS_PER_EXTRA_COUNT for row in rows)
 
     def _parts_of(self, states: Bounded, row: int, supplied: bool = False) -> Iterator[tuple[Part, Value]]:
         """The parts on the grid and the islands that could serve something, each with the most that it could."""
@@ -194,6 +198,8 @@ class AreaSearch:
                 for row in range(len(states.moves))
                 if states.moves[row].tobytes() not in seen and self._could_win(states, row)
             ]
+            if trouble is None and (own := self._bounds.of(moves[None])).kw.size and not self._trouble(own, 0)[0]:
+                rows = [row for row in rows if tuple(states.kw[row]) > tuple(own.kw[0])]
             rows = self._most_useful(states, rows, moves, trouble)
             self._probe(states, rows)
             for row in rows:
@@ -239,7 +245,7 @@ class AreaSearch:
 
     def _most_useful(self, states: Bounded, rows: list[int], moves: Moves, trouble: int | None) -> list[int]:
         """Half from those that could serve most, half from the rest; first those that open a gate near the trouble."""
-        if trouble is None:  # nothing to cure, so go straight for more load; with much damage that takes many moves
+        if trouble is None:  # go straight for more load; with much damage that takes many moves
             return rows[: 2 * _PROBED_TOGETHER]
         closed = moves ^ self._bounds.present
         nearness = self._shared_depths(closed, trouble)
