@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -70,8 +71,8 @@ def _study(result: Stored) -> Iterator[Chart]:
                 numbers(cases[column]),
                 colour,
                 texttemplate="%{y:.2f}" if column == index else "",
-                constraintext="none",
-                textposition="outside",
+                textposition="inside",
+                textangle=-90,
             )
             for name, column, colour in (
                 ("Validated", index, style.BLUE),
@@ -305,7 +306,12 @@ def _agreement(result: Stored) -> Iterator[Chart]:
             table.head(_MOST_POINTS).groupby(["engine", "reference"], sort=False)
         )
     ]
-    axis = {"type": "log", "exponentformat": "power", "autorangeoptions": {"include": [1e-3]}}
+    lowest, highest = (math.log10(gap_pu) for gap_pu in table["max_pu"].fillna(1).clip(1e-16, 1e3).agg(["min", "max"]))
+    axis = {
+        "type": "log",
+        "exponentformat": "power",
+        "range": [math.floor(min(lowest, -9) - 0.2), math.ceil(max(highest, -3) + 0.2)],
+    }
     note = "The largest difference in voltage, at any node, in each state that was solved."
     yield Chart(
         "agreement", "How closely the engines agree", note, figure(traces, "State", "Difference, pu", 260, yaxis=axis)

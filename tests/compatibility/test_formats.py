@@ -1,0 +1,32 @@
+"""Files that a release wrote. They are never edited or made again: a new format gets a new folder."""
+
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import orchestrator as fo
+from orchestrator.runs.reading import read_folder
+
+pytestmark = pytest.mark.parametrize(
+    "folder", sorted(Path(__file__).parent.glob("format*")), ids=lambda path: path.name
+)
+
+
+def test_a_stored_scenario_still_gives_its_stored_tables(folder):
+    result = fo.study(folder / "scenario.yaml", workers=1)
+    for name, stored in read_folder(folder / "result").tables.items():
+        # Where two engines differ most, by a billionth, is rounding.
+        columns = [column for column in stored if not column.startswith("worst_")]
+        ours, theirs = (table[columns].astype(object).fillna("") for table in (getattr(result, name), stored))
+        pd.testing.assert_frame_equal(ours, theirs, check_dtype=False, check_index_type=False, atol=1e-5, obj=name)
+
+
+def test_a_stored_result_folder_opens_whole(folder, tmp_path):
+    shutil.copytree(folder / "result", tmp_path / "result")
+    stored = read_folder(tmp_path / "result")
+    assert {f"{name}.csv" for name in stored.tables} == {path.name for path in (folder / "result").glob("*.csv")}
+    assert set(stored.tables["possible_networks"].critical_loads) == {"no"}
+    assert "Choose built" in fo.write_report(tmp_path / "result").read_text(encoding="utf-8")
+    assert "010" in fo.figures(tmp_path / "result")["voltage_profile"].data[0].text
