@@ -27,7 +27,7 @@ from orchestrator.runs.result import Result
 from orchestrator.studies.mapping import MapBuilder
 from orchestrator.studies.scenario.loading import PathLike, as_scenario
 from orchestrator.studies.scenario.scenario import Scenario
-from orchestrator.studies.solve import state_assumptions, switched_circuit
+from orchestrator.studies.solve import no_answer, state_assumptions, switched_circuit
 from orchestrator.studies.tables import GAP_COLUMNS
 from orchestrator.studies.verdict import verdict_of
 from orchestrator.topology.circuit import energise
@@ -160,7 +160,7 @@ def crosscheck(
     with Panel(engine, timeout_s) as panel:
         flows = panel.solve(circuit, controls=not fixed_taps)
         if failed := [flow for flow in flows if not flow.solved]:
-            raise EngineError("\n".join(f"{flow.engine}: {flow.message}" for flow in failed))
+            raise no_answer(circuit, failed, flows)
         reference, *others = (Readings(circuit, flow) for flow in flows)
         comparisons = [Comparison(each.flow.engine, reference, each.voltages_pu, each) for each in others]
         for feeder, original in imports:

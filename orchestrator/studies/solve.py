@@ -11,6 +11,7 @@ import pandas as pd
 
 from orchestrator.engines import DEFAULT_TIMEOUT_S
 from orchestrator.engines.panel import Panel
+from orchestrator.engines.protocol import PowerFlow
 from orchestrator.engines.readings import Readings
 from orchestrator.model.errors import EngineError, InputError
 from orchestrator.model.feeder import Feeder
@@ -78,7 +79,7 @@ def solve(
     if failed := [
         flow for flow in flows if not flow.solved and (flow.status != "unsupported" or engine or flow is flows[0])
     ]:
-        raise EngineError("\n".join(f"{flow.engine}: {flow.message}" for flow in failed))
+        raise no_answer(circuit, failed, flows)
     verdict, readings = verdict_of(circuit, flows, scenario._rules), Readings(circuit, flows[0])
     figures = {
         name: getattr(verdict, name)
@@ -110,6 +111,17 @@ def solve(
         _details=figures
         | {"limits": limits, "open_switches": circuit.whole.in_switch_order(circuit.state.open_switches)},
     )
+
+
+def no_answer(circuit: Circuit, failed: Iterable[PowerFlow], flows: Iterable[PowerFlow]) -> EngineError:
+    """The failures, and the lowest voltage that another engine found, as a deep sag is the usual cause."""
+    lines = [f"{flow.engine}: {flow.message}" for flow in failed]
+    if solved := next((flow for flow in flows if flow.solved), None):
+        lines.append(
+            f"{solved.engine} solves it, with voltages down to {Readings(circuit, solved).v_min_pu:.3f} pu; "
+            f"for that answer alone, use `feeder solve --engine {solved.engine}`"
+        )
+    return EngineError("\n".join(lines))
 
 
 def switched_circuit(feeder: Feeder, open: Iterable[str], close: Iterable[str]) -> Circuit:

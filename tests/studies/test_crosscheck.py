@@ -6,6 +6,8 @@ import pandas as pd
 import pytest
 
 import orchestrator as fo
+from orchestrator.engines.gridlabd import GridLabD
+from orchestrator.engines.protocol import PowerFlow
 from orchestrator.formats.dss import reader
 from orchestrator.studies.crosscheck import crosscheck
 from tests.formats.checks import written
@@ -75,3 +77,12 @@ def test_the_exit_status_follows_the_tolerance(feeder_command, tmp_path):
     assert "only those are compared" in done.stderr
     assert pd.read_csv(tmp_path / "out" / "agreement.csv")["engine"].tolist() == ["gridlabd", "original", "mine.csv"]
     feeder_command("crosscheck", "town.dss", "--against", "mine.csv", "--tolerance", "0.1", "-o", "out")
+
+
+@pytest.mark.parametrize("command", [fo.solve, fo.crosscheck])
+def test_an_engine_that_fails_is_named_beside_the_answer_of_one_that_does_not(command, monkeypatch):
+    lowest_pu = fo.solve(CHAIN, engine="opendss").v_min_pu
+    diverged = PowerFlow(engine="gridlabd", status="not_converged", message="did not converge")
+    monkeypatch.setattr(GridLabD, "solve", lambda *_, **__: diverged)
+    with pytest.raises(fo.EngineError, match=rf"gridlabd: did not converge\nopendss solves it.* {lowest_pu:.3f} pu"):
+        command(CHAIN)
