@@ -71,6 +71,12 @@ EXACT = {
     "leading wye-delta": """
         New Transformer.t buses=[hill low] conns=[wye delta] kvs=[12.47 0.48] kvas=[500 500] leadlag=lead
         New Load.low bus1=low.1.2 phases=1 conn=delta kv=0.48 kw=150""",
+    "wye-delta banks that share a floating star": """
+        New Transformer.t buses=[hill.1.2.3.4 low] conns=[wye delta] kvs=[12.47 0.48] kvas=[500 500] xhl=5
+        New Transformer.u buses=[hill.1.2.3.4 yard] conns=[wye delta] kvs=[12.47 0.48] kvas=[300 300] xhl=3
+        New Load.low bus1=low.1.2 phases=1 conn=delta kv=0.48 kw=150
+        New Load.yard bus1=yard.2.3 phases=1 conn=delta kv=0.48 kw=90
+        New Load.lopsided bus1=hill.1 phases=1 kv=7.2 kw=900""",
     "grounded fourth wire": """
         New Line.four bus1=hill.1.2.3.0 bus2=end.1.2.3.0 phases=4 r1=0.3 x1=0.6 r0=0.8 x0=1.9 length=1 units=km
         New Load.end bus1=end.2 phases=1 kv=7.2 kw=400""",
@@ -160,6 +166,10 @@ def test_a_neutral_grounded_through_an_impedance_is_approximated_and_listed(tmp_
                 f"New Transformer.u{p} phases=1 buses=[hill.{p}.4 d.{p}.{p % 3 + 1}] kvs=[7.2 .24]\n" for p in (1, 2, 3)
             ),
             r"transformer u1 has a winding on hill.1.4, a connection that cannot be represented",
+        ),
+        (
+            "".join(f"New Transformer.{x} buses=[hill.1.2.3.4 {x}] kvs=[12.47 .48]\n" for x in "tu"),
+            r"transformer t has a winding on hill.1.2.3.4, a connection that cannot be represented",
         ),
         ("New Generator.g bus1=hill kv=12.47 model=6 usermodel=evil.so", r"usermodel from a file that is not read"),
     ],

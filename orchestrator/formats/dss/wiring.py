@@ -51,6 +51,7 @@ class Wiring:
         self._script = script
         self._joined: dict[Point, list[Point]] = defaultdict(list)
         self._users: dict[Point, int] = defaultdict(int)
+        self._centred: dict[Point, int] = defaultdict(int)  # users that are the star of a wye-delta bank
         self._earthed: set[Point] = set()  # through an impedance
         self._labels: dict[Point, str] = {}
         self._volts: dict[Point, float] = {}
@@ -89,6 +90,9 @@ class Wiring:
         for end, winding in zip(ends, record.get("windings", ()), strict=False):
             if winding["neutral_ohm"].real >= 0:
                 self._earthed.add(end[-1])
+            elif record["phases"] == 3 and not winding["delta"] and len(ends) == 2:
+                # A delta holds the star at the centre of the phases, so stars that are joined exchange no current.
+                self._centred[end[-1]] += any(each["delta"] for each in record["windings"])
 
     def __getitem__(self, point: Point) -> str:
         """Empty for a conductor that is none of three phases and no grounded neutral."""
@@ -98,7 +102,7 @@ class Wiring:
         if point not in self._labels:
             if number <= 3:
                 self._spread(point, ABC[number - 1])
-            elif self._users[point] == 1 and point not in self._joined:
+            elif self._users[point] in (1, self._centred[point]) and point not in self._joined:
                 self._labels[point] = STAR
             elif self._volts.get(point, 0) > _NEUTRAL_SHARE * self._highest[bus] or not self._is_earthed(point):
                 return ""
