@@ -4,6 +4,7 @@ import pytest
 
 import orchestrator as fo
 from orchestrator.engines.importing import import_model
+from orchestrator.formats.dss import reader
 from tests.formats.checks import largest_gap_pu, noted, written
 
 BASE = """
@@ -200,3 +201,14 @@ def test_fifty_hertz(tmp_path, simulators):
     )
     assert feeder.frequency_hz == 50
     assert largest_gap_pu(original, feeder, simulators) < 1e-6
+
+
+def test_a_solution_that_is_only_rough_is_noted_with_its_likely_cause(tmp_path, monkeypatch):
+    extra = """New Transformer.t buses=[hill low] conns=[wye delta] kvs=[12.47 0.48] kvas=[500 500]
+        New Generator.g bus1=low kv=0.48 kw=10"""
+    assert not noted(imported(tmp_path, extra)[0], "solves this model only")
+    read = reader.feeder_from
+    monkeypatch.setattr(reader, "feeder_from", lambda script, solved: read(script, solved | {"tolerance_pu": 1e-4}))
+    feeder, _ = imported(tmp_path, extra)
+    assert noted(feeder, "solves this model only to 0.0001 pu")
+    assert noted(feeder, "no current can return: der g")

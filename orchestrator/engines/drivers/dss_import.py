@@ -51,6 +51,7 @@ def resolve(statements: list[str]) -> dict[str, Any]:
     answer: dict[str, Any] = {
         "settled": settled,
         "converged": converged,
+        "tolerance_pu": dss.Solution.Convergence(),
         "controls": dss.Solution.ControlMode() != -1,
         "frequency_hz": dss.Solution.Frequency(),
         "load_scale": dss.Solution.LoadMult(),

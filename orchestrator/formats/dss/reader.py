@@ -35,6 +35,8 @@ from orchestrator.model.feeder import Feeder
 from orchestrator.topology.circuit import ungrounded_buses
 from orchestrator.topology.energisation import trace
 
+_LOOSEST_PU = 1e-6  # the engines accept no looser solution
+
 _SWITCHERS = ("swtcontrol", "fuse", "recloser", "relay")
 _DISPATCHERS = ("invcontrol", "expcontrol", "storagecontroller", "gendispatcher")
 
@@ -47,6 +49,9 @@ def feeder_from(script: Script, solved: Mapping[str, Any]) -> tuple[Feeder, Orig
     reader = _Reader(script, solved)
     feeder = reader.feeder()
     if solved["converged"]:
+        if solved["tolerance_pu"] > _LOOSEST_PU:
+            doubt = f"OpenDSS solves this model only to {solved['tolerance_pu']:g} pu, so a study may find no answer"
+            feeder = replace(feeder, notes=(*feeder.notes, ". ".join([doubt, *_adrift(feeder)])))
         return feeder, Original("opendss", reader.voltages_v())
     failure = _diagnosis(script, solved, feeder)
     if feeder.ders or not all(map(cmath.isfinite, solved["voltages"].values())):
@@ -244,14 +249,18 @@ def _diagnosis(script: Script, solved: Mapping[str, Any], feeder: Feeder) -> str
         bus = script.spelled(f"bus.{solved['runaway']}")
         there = listing(shunt.key for shunt in feeder.shunts if shunt.bus == bus)
         clauses.append(f"The voltage first runs away at bus {bus}" + (f", which has {there}" if there else ""))
-    floating = ungrounded_buses(feeder, trace(feeder.branches, feeder.sources))
-    if adrift := [
-        each.key for each in (*feeder.ders, *feeder.loads) if each.connection == "wye" and each.bus in floating
-    ]:
-        clauses.append(
-            f"These are connected to ground behind a delta winding, where no current can return: {listing(adrift)}; "
-            "connect them in delta, or ground the winding"
-        )
+    if adrift := list(_adrift(feeder)):
+        clauses += adrift
     elif not lost:
         clauses.append("The load may be more than the network can carry, or a kV or length may be in the wrong unit")
     return ". ".join(clauses)
+
+
+def _adrift(feeder: Feeder) -> Iterator[str]:
+    floating = ungrounded_buses(feeder, trace(feeder.branches, feeder.sources))
+    keys = [each.key for each in (*feeder.ders, *feeder.loads) if each.connection == "wye" and each.bus in floating]
+    if keys:
+        yield (
+            f"These are connected to ground behind a delta winding, where no current can return: {listing(keys)}; "
+            "connect them in delta, or ground the winding"
+        )
