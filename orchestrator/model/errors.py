@@ -37,6 +37,10 @@ class InputError(ValueError):
             lines.append(f"and {len(self.faults) - _MOST_FAULTS_SHOWN} more faults")
         return "\n".join(lines)
 
+    def placed(self, file: str | None, line: int | None) -> list[Fault]:
+        """The faults, with this place given to those that have none."""
+        return [fault if fault.file else replace(fault, file=file, line=line) for fault in self.faults]
+
 
 class EngineError(RuntimeError):
     """An engine is missing, or gave no usable answer."""
@@ -60,7 +64,7 @@ class Faults:
         try:
             yield
         except InputError as error:
-            self._found += [fault if fault.file else replace(fault, file=file, line=line) for fault in error.faults]
+            self._found += error.placed(file, line)
 
     def raise_any(self) -> None:
         if self._found:

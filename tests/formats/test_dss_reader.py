@@ -207,8 +207,8 @@ def test_a_solution_that_is_only_rough_is_noted_with_its_likely_cause(tmp_path, 
     extra = """New Transformer.t buses=[hill low] conns=[wye delta] kvs=[12.47 0.48] kvas=[500 500]
         New Generator.g bus1=low kv=0.48 kw=10"""
     assert not noted(imported(tmp_path, extra)[0], "solves this model only")
-    read = reader.feeder_from
-    monkeypatch.setattr(reader, "feeder_from", lambda script, solved: read(script, solved | {"tolerance_pu": 1e-4}))
+    read, stalled = reader.feeder_from, {"rough": True, "tolerance_pu": 1e-4}
+    monkeypatch.setattr(reader, "feeder_from", lambda script, solved: read(script, solved | stalled))
     feeder, _ = imported(tmp_path, extra)
     assert noted(feeder, "solves this model only to 0.0001 pu")
     assert noted(feeder, "no current can return: der g")

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from orchestrator.engines.drivers import LOOSER_TOLERANCES
 from orchestrator.engines.drivers.opendss import CONTROLS_DID_NOT_SETTLE, dss
 from orchestrator.engines.drivers.opendss import version as version
 
@@ -52,6 +53,7 @@ def resolve(statements: list[str]) -> dict[str, Any]:
         "settled": settled,
         "converged": converged,
         "tolerance_pu": dss.Solution.Convergence(),
+        "rough": dss.Solution.Convergence() > max(LOOSER_TOLERANCES),  # looser than the engines accept
         "controls": dss.Solution.ControlMode() != -1,
         "frequency_hz": dss.Solution.Frequency(),
         "load_scale": dss.Solution.LoadMult(),

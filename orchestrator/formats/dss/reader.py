@@ -35,8 +35,6 @@ from orchestrator.model.feeder import Feeder
 from orchestrator.topology.circuit import ungrounded_buses
 from orchestrator.topology.energisation import trace
 
-_LOOSEST_PU = 1e-6  # the engines accept no looser solution
-
 _SWITCHERS = ("swtcontrol", "fuse", "recloser", "relay")
 _DISPATCHERS = ("invcontrol", "expcontrol", "storagecontroller", "gendispatcher")
 
@@ -49,7 +47,7 @@ def feeder_from(script: Script, solved: Mapping[str, Any]) -> tuple[Feeder, Orig
     reader = _Reader(script, solved)
     feeder = reader.feeder()
     if solved["converged"]:
-        if solved["tolerance_pu"] > _LOOSEST_PU:
+        if solved["rough"]:
             doubt = f"OpenDSS solves this model only to {solved['tolerance_pu']:g} pu, so a study may find no answer"
             feeder = replace(feeder, notes=(*feeder.notes, ". ".join([doubt, *_adrift(feeder)])))
         return feeder, Original("opendss", reader.voltages_v())

@@ -69,9 +69,7 @@ def read_script(path: Path) -> Script:
     try:
         reader.run(path)
     except InputError as error:
-        raise InputError(
-            *(each if each.file else Fault(each.message, *reader.place) for each in error.faults)
-        ) from None
+        raise InputError(*error.placed(*reader.place)) from None
     return reader.finished()
 
 

@@ -62,9 +62,7 @@ def read_script(path: Path) -> Script:
     try:
         reader.read(path)
     except InputError as error:
-        raise InputError(
-            *(each if each.file else Fault(each.message, *reader.place) for each in error.faults)
-        ) from None
+        raise InputError(*error.placed(*reader.place)) from None
     for note in reader.includes.notes:
         reader.script.notes.add(note)
     return reader.script

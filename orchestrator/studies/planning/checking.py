@@ -25,7 +25,6 @@ from orchestrator.studies.tables import VERDICT_COLUMNS, verdict_cells
 from orchestrator.studies.verdict import ENGINE_FAILED, Verdict, judge
 from orchestrator.topology.circuit import energise
 
-PLAN_VERDICT_COLUMNS = ["feasible", "verdict", "reason", "verified_by"]
 MOST_FALLBACKS = 4  # next-best plans that are tried when the simulators reject one
 
 
