@@ -1,0 +1,123 @@
+"""What programs written against a release rely on, one fact to a line.
+
+`python -m tests.compatibility.surface` adds the facts that are new to `surface.txt`. None is ever taken out.
+"""
+
+import dataclasses
+import inspect
+import json
+import tempfile
+from pathlib import Path
+
+import pandas as pd
+import typer.main
+
+import orchestrator as fo
+from orchestrator.cli import app
+
+RELEASED = Path(__file__).with_name("surface.txt")
+INPUTS = Path(__file__).with_name("format1")
+
+
+def results():
+    """One small result of each function."""
+    networks, planning = INPUTS / "scenario.yaml", INPUTS / "planning.yaml"
+    return {
+        "study": fo.study(networks, workers=1),
+        "study-all": fo.study(networks, all_configurations=True, engine="opendss", workers=1),
+        "contingencies": fo.contingencies(planning, confirm=2, workers=1),
+        "restore": fo.restore(planning, damage="sub-010", hour=0, workers=1),
+        "hourly": fo.hourly(planning, damage="sub-010", workers=1),
+        "storm": fo.storm(planning, workers=1),
+        "ties": fo.plan_ties(planning, workers=1),
+        "hardening": fo.plan_hardening(planning, workers=1),
+        "zones": fo.plan_zones(planning, workers=1),
+        "solve": fo.solve(networks),
+        "solve_many": fo.solve_many(networks, pd.DataFrame({"load_scale": [1.0]})),
+        "crosscheck": fo.crosscheck(networks),
+        "convert": fo.convert(networks, "dss"),
+        "init": fo.init(INPUTS / "feeder"),
+        "conformance": fo.conformance("epri"),
+        "score": fo.score(INPUTS / "metrics.csv", index="choquet"),
+    }
+
+
+def facts():
+    return {*_library(), *_model(), *_commands(typer.main.get_command(app), "feeder"), *_results()}
+
+
+def _public(thing):
+    fields = [field.name for field in dataclasses.fields(thing)] if dataclasses.is_dataclass(thing) else []
+    return {name for name in (*dir(thing), *fields) if not name.startswith("_")}
+
+
+def _arguments(name, function):
+    for position, each in enumerate(inspect.signature(function).parameters.values()):
+        if each.kind is each.VAR_KEYWORD:
+            options = inspect.get_annotations(function, eval_str=True)[each.name].__args__[0]
+            yield from (f"argument {name} {option}" for option in options.__annotations__)
+            continue
+        yield f"argument {name} {each.name}"
+        if each.kind is each.POSITIONAL_OR_KEYWORD:
+            yield f"position {name} {each.name} {position}"
+        yield (
+            f"required {name} {each.name}"
+            if each.default is each.empty
+            else f"default {name} {each.name} {each.default!r}"
+        )
+
+
+def _library():
+    for name in fo.__all__:
+        yield f"name {name}"
+        if inspect.isfunction(function := getattr(fo, name)):
+            yield from _arguments(name, function)
+    yield from (f"attribute Scenario {name}" for name in _public(fo.load_scenario("bw33")) - {"around"})
+    yield from _arguments("Scenario.feeder", fo.Scenario.feeder)
+    yield from (f"attribute Fault {name}" for name in _public(fo.InputError("any").faults[0]) - {"count", "index"})
+    yield from (f"base {error.__name__} {error.__base__.__name__}" for error in (fo.InputError, fo.EngineError))
+
+
+def _model():
+    feeder = fo.load_scenario("ieee123").feeder("case1")
+    yield from (f"attribute Feeder {name}" for name in _public(feeder))
+    waiting, seen = [feeder], set()
+    for value in waiting:
+        if isinstance(value, tuple):
+            waiting += value
+        elif dataclasses.is_dataclass(value):
+            waiting += [getattr(value, field.name) for field in dataclasses.fields(value)]
+            seen.add(type(value))
+    yield from (f"field {kind.__name__} {field.name}" for kind in seen for field in dataclasses.fields(kind))
+
+
+def _commands(command, words):
+    yield f"command {words}"
+    for each in command.params:
+        if each.param_type_name == "argument":
+            yield f"operand {words} {each.metavar}"
+        else:
+            form = "switch" if each.is_flag else "repeats" if each.multiple else "once"
+            yield from (f"flag {words} {flag} {form}, default {each.default!r}" for flag in each.opts)
+    for name, inner in getattr(command, "commands", {}).items():
+        yield from _commands(inner, f"{words} {name}")
+
+
+def _results():
+    for name, result in results().items():
+        yield from (f"attribute {type(result).__name__} {each}" for each in _public(result))
+        with tempfile.TemporaryDirectory() as folder:
+            result.write(folder)
+            for path in filter(Path.is_file, Path(folder).iterdir()):
+                yield f"file {name} {path.name}"
+                if path.suffix == ".csv":
+                    yield from (f"column {name} {path.name} {each}" for each in pd.read_csv(path, nrows=0))
+                elif path.name in ("run.json", "plan.json"):
+                    content = json.loads(path.read_text(encoding="utf-8"))
+                    keys = [*content, *(f"details.{key}" for key in content.get("details", ()))]
+                    yield from (f"key {name} {path.name} {key}" for key in keys)
+
+
+if __name__ == "__main__":
+    known = RELEASED.read_text(encoding="utf-8").splitlines() if RELEASED.exists() else []
+    RELEASED.write_text("".join(f"{fact}\n" for fact in sorted({*known, *facts()})), encoding="utf-8", newline="\n")
