@@ -25,9 +25,9 @@ import orchestrator as fo
 from orchestrator.formats.dss.writer import DssModel
 from orchestrator.model.elements import ABC, SQRT3, Bus, Line, LineCode, Load, Source
 from orchestrator.model.feeder import Feeder
-from orchestrator.studies.feasibility import Rules
-from orchestrator.studies.screening import Screen
-from orchestrator.studies.solve_many import solve_many
+from orchestrator.operations.feasibility import Rules
+from orchestrator.operations.screening import Screen
+from orchestrator.tools.solve_many.run import solve_many
 from orchestrator.topology.graph import SiteGraph
 from orchestrator.topology.radial import RadialStates
 

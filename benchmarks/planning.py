@@ -18,10 +18,12 @@ import numpy as np
 from pymoo.indicators.hv import HV
 
 import orchestrator as fo
-from orchestrator.studies.planning.costs import catalogue
-from orchestrator.studies.planning.hardening.problem import ASSETS, Problem
-from orchestrator.studies.planning.hardening.search import PlanFront, bred, points_of, search
-from orchestrator.studies.planning.setting import Setting
+from orchestrator.runs.result import stored_of
+from orchestrator.scenario.scenario import resolve
+from orchestrator.studies.common.planning.costs import catalogue
+from orchestrator.studies.common.planning.studied_case import StudiedCase
+from orchestrator.studies.hardening.problem import ASSETS, Problem
+from orchestrator.studies.hardening.search import PlanFront, bred, points_of, search
 
 LARGE_SCENARIO = """\
 format: 1
@@ -72,10 +74,12 @@ def large():
         (path := Path(folder, "large.yaml")).write_text(LARGE_SCENARIO.format(model=json.dumps(str(model))))
         result, _ = timed("9500 nodes, import to confirmed knee", lambda: fo.plan_hardening(path, workers=1), "120 s")
         scenario = fo.load_scenario(path)
-    print(f"  {len(result.front):,} plans; without islands the front is within {result._details['error']:.3%}")
-    costs = catalogue(scenario, ASSETS)
-    problem = Problem.of(Setting.of(scenario, None), dict(zip(costs["asset"], costs["annual_cost"], strict=True)))
-    ours, seconds = timed("  the search alone", lambda: search(problem, scenario._spec.plan.hardening, 0))
+    print(
+        f"  {len(result.front):,} plans; without islands the front is within {stored_of(result).details['error']:.3%}"
+    )
+    costs = catalogue(resolve(scenario), ASSETS)
+    problem = Problem.of(StudiedCase.of(scenario, None), dict(zip(costs["asset"], costs["annual_cost"], strict=True)))
+    ours, seconds = timed("  the search alone", lambda: search(problem, resolve(scenario).spec.plan.hardening, 0))
 
     # The same NSGA-II without the exact front, from plans of every density between nothing and everything.
     densities = np.linspace(0, 1, 100)[:, None, None]

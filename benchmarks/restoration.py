@@ -17,10 +17,11 @@ from opendssdirect import dss
 
 import orchestrator as fo
 from orchestrator.formats.dss.writer import DssModel
-from orchestrator.studies.restoration.search import Restorer
-from orchestrator.studies.screening import Screen
-from orchestrator.studies.session import running
-from orchestrator.topology.zones import Zones
+from orchestrator.operations.restoration.search import Restorer
+from orchestrator.operations.screening import Screen
+from orchestrator.operations.zones import Zones
+from orchestrator.scenario.scenario import resolve
+from orchestrator.studies.common.session import running
 
 # The model's normal state is at 0.92 pu and overloads service drops, so it is judged by emergency limits.
 LARGE = """\
@@ -32,8 +33,8 @@ limits: {{v_min_pu: 0.90, v_max_pu: 1.07, loading_pct: 130, judge: no_worse, no_
 
 def search(scenario, case, outages):
     """The time that each outage takes on one core, and every state solved."""
-    with running(scenario, {"engine": "opendss"}) as session:
-        restorer = Restorer(scenario.feeder(case), session.rules, scenario._restoration)
+    with running(resolve(scenario), {"engine": "opendss"}) as session:
+        restorer = Restorer(scenario.feeder(case), session.rules, resolve(scenario).restoration)
     restorer.best(frozenset())  # loads the compiled engine
     seconds, plans = [], []
     with mock.patch.object(Screen, "run", autospec=True, side_effect=Screen.run) as calls:
@@ -87,7 +88,7 @@ def large(folder):
     path.write_text(LARGE.format(corpus=Path(os.environ["FEEDER_CORPUS"]).resolve().as_posix()))
     scenario = fo.load_scenario(path)
     feeder = scenario.feeder()
-    buses = [zone.buses[0] for zone in dict.fromkeys(Zones(feeder, scenario._restoration).zone_of.values())]
+    buses = [zone.buses[0] for zone in dict.fromkeys(Zones(feeder, resolve(scenario).restoration).zone_of.values())]
     pd.DataFrame({"damage": [f"bus {bus}" for bus in buses]}).to_csv(Path(folder, "zones.csv"), index=False)
     run = run_feeder("contingencies", path, "--outages", Path(folder, "zones.csv"))
     seconds, plans, states = search(scenario, None, [frozenset({f"bus {bus}"}) for bus in buses])

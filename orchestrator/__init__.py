@@ -12,51 +12,51 @@ if TYPE_CHECKING:
     from orchestrator.model.errors import EngineError as EngineError
     from orchestrator.model.errors import InputError as InputError
     from orchestrator.model.feeder import Feeder as Feeder
-    from orchestrator.studies.conformance.run import conformance as conformance
-    from orchestrator.studies.convert import convert as convert
-    from orchestrator.studies.crosscheck import crosscheck as crosscheck
-    from orchestrator.studies.hourly import hourly as hourly
-    from orchestrator.studies.init import init as init
-    from orchestrator.studies.networks.study import study as study
-    from orchestrator.studies.planning.hardening.study import plan_hardening as plan_hardening
-    from orchestrator.studies.planning.ties.study import plan_ties as plan_ties
-    from orchestrator.studies.planning.zones.study import plan_zones as plan_zones
-    from orchestrator.studies.reporting import figures as figures
-    from orchestrator.studies.reporting import write_report as write_report
-    from orchestrator.studies.restoration.contingencies import contingencies as contingencies
-    from orchestrator.studies.restoration.restore import restore as restore
-    from orchestrator.studies.scenario.loading import load_feeder as load_feeder
-    from orchestrator.studies.scenario.loading import load_scenario as load_scenario
-    from orchestrator.studies.scenario.scenario import Scenario as Scenario
-    from orchestrator.studies.score import score as score
-    from orchestrator.studies.solve import solve as solve
-    from orchestrator.studies.solve_many import solve_many as solve_many
-    from orchestrator.studies.storm.study import storm as storm
+    from orchestrator.reporting import figures as figures
+    from orchestrator.reporting import write_report as write_report
+    from orchestrator.scenario.scenario import Scenario as Scenario
+    from orchestrator.scenario.scenario import load_feeder as load_feeder
+    from orchestrator.scenario.scenario import load_scenario as load_scenario
+    from orchestrator.studies.contingencies.run import contingencies as contingencies
+    from orchestrator.studies.hardening.run import plan_hardening as plan_hardening
+    from orchestrator.studies.hourly.run import hourly as hourly
+    from orchestrator.studies.networks.run import study as study
+    from orchestrator.studies.restore.run import restore as restore
+    from orchestrator.studies.storm.run import storm as storm
+    from orchestrator.studies.ties.run import plan_ties as plan_ties
+    from orchestrator.studies.zones.run import plan_zones as plan_zones
+    from orchestrator.tools.conformance.run import conformance as conformance
+    from orchestrator.tools.convert.run import convert as convert
+    from orchestrator.tools.crosscheck.run import crosscheck as crosscheck
+    from orchestrator.tools.init.run import init as init
+    from orchestrator.tools.score.run import score as score
+    from orchestrator.tools.solve.run import solve as solve
+    from orchestrator.tools.solve_many.run import solve_many as solve_many
 
 _HOMES = {
     "EngineError": "model.errors",
     "Feeder": "model.feeder",
     "InputError": "model.errors",
-    "Scenario": "studies.scenario.scenario",
-    "conformance": "studies.conformance.run",
-    "contingencies": "studies.restoration.contingencies",
-    "convert": "studies.convert",
-    "crosscheck": "studies.crosscheck",
-    "figures": "studies.reporting",
-    "hourly": "studies.hourly",
-    "init": "studies.init",
-    "load_feeder": "studies.scenario.loading",
-    "load_scenario": "studies.scenario.loading",
-    "plan_hardening": "studies.planning.hardening.study",
-    "plan_ties": "studies.planning.ties.study",
-    "plan_zones": "studies.planning.zones.study",
-    "restore": "studies.restoration.restore",
-    "score": "studies.score",
-    "solve": "studies.solve",
-    "solve_many": "studies.solve_many",
-    "storm": "studies.storm.study",
-    "study": "studies.networks.study",
-    "write_report": "studies.reporting",
+    "Scenario": "scenario.scenario",
+    "conformance": "tools.conformance.run",
+    "contingencies": "studies.contingencies.run",
+    "convert": "tools.convert.run",
+    "crosscheck": "tools.crosscheck.run",
+    "figures": "reporting",
+    "hourly": "studies.hourly.run",
+    "init": "tools.init.run",
+    "load_feeder": "scenario.scenario",
+    "load_scenario": "scenario.scenario",
+    "plan_hardening": "studies.hardening.run",
+    "plan_ties": "studies.ties.run",
+    "plan_zones": "studies.zones.run",
+    "restore": "studies.restore.run",
+    "score": "tools.score.run",
+    "solve": "tools.solve.run",
+    "solve_many": "tools.solve_many.run",
+    "storm": "studies.storm.run",
+    "study": "studies.networks.run",
+    "write_report": "reporting",
 }
 __all__ = list(_HOMES)
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import orchestrator as fo
 from orchestrator.formats.models import model_files
 from orchestrator.model.state import State
-from orchestrator.studies.scenario.schema import ScenarioFile
+from orchestrator.scenario.schema import ScenarioFile
 from orchestrator.topology.circuit import energise
 
 ROOT = Path(__file__).parents[1]

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 import orchestrator as fo
-from orchestrator.studies.scenario.schema import ScenarioFile
+from orchestrator.scenario.schema import ScenarioFile
 
 ROOT = Path(__file__).parents[1]
 PAGES = sorted((ROOT / "docs").glob("*.md"))

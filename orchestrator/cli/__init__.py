@@ -6,9 +6,9 @@ import io
 import signal
 import sys
 
-from orchestrator.cli import engines, models, networks, planning, reports, restoration, scores  # noqa: F401 - importing them adds their commands
-from orchestrator.cli.app import BAD_INPUT, ENGINE_FAILED, app
+from orchestrator.cli.app import app
 from orchestrator.model.errors import EngineError, InputError
+from orchestrator.runs.commands import BAD_INPUT, ENGINE_FAILED
 
 
 def main() -> None:

@@ -1,29 +1,23 @@
-"""The application, and what its commands share.
+"""The application, and the two commands that write no result folder.
 
 Each command imports what it needs when it runs, so that `feeder --help` is instant.
 """
 
 from __future__ import annotations
 
-import inspect
-from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, TypeVar
+from typing import Annotated, Any
 
 import typer
 import typer.core
 
-from orchestrator.cli import options as opt
-from orchestrator.engines import DEFAULT_TIMEOUT_S
-
-if TYPE_CHECKING:
-    from orchestrator.runs.result import Result
-    from orchestrator.runs.runner import Progress
-
-TOLERANCE_EXCEEDED, BAD_INPUT, ENGINE_FAILED = 1, 2, 3
-R = TypeVar("R", bound="Result")
+import orchestrator as fo
+from orchestrator.catalogue import commands
+from orchestrator.cli.declared import add_command
+from orchestrator.runs.commands import ENGINE_FAILED
 
 _ORDER = "doctor init crosscheck convert solve study score contingencies restore hourly storm plan conformance report"
+_ORDER += " ties hardening zones"
 
 
 class _InOrderOfUse(typer.core.TyperGroup):
@@ -43,64 +37,35 @@ app = typer.Typer(
 )
 
 
-def run(command: str, source: str, output: Path | None, work: Callable[[Progress | None], R]) -> R:
-    """Do the work under a progress bar, with its folder locked; then write the folder and print the summary."""
+_plan = typer.Typer(
+    cls=_InOrderOfUse,
+    help="Choose what to build: ties, hardening or zones.",
+    no_args_is_help=True,
+    rich_markup_mode=None,
+)
+app.add_typer(_plan, name="plan")
+for _command in commands().values():
+    if _command.help:
+        add_command({None: app, "plan": _plan}[_command.group], _command)
+
+
+@app.command()
+def doctor() -> None:
+    """Show which engines work on this machine."""
     from orchestrator.cli import printing
-    from orchestrator.runs.folder import claimed
+    from orchestrator.engines.panel import DEFAULT_ENGINES
+    from orchestrator.tools.doctor import doctor
 
-    folder = _folder(command, source, output)
-    with claimed(folder):
-        with printing.progress_bar() as progress:
-            result = work(progress)
-        result.write(folder)
-    printing.show(result, folder)
-    if result._details.get("engine_failures"):
+    diagnoses = doctor()
+    printing.show_diagnoses(diagnoses)
+    if not all(each.works for each in diagnoses if each.engine in DEFAULT_ENGINES):
         raise typer.Exit(ENGINE_FAILED)
-    return result
 
 
-def study_command(group: typer.Typer) -> Callable[[Callable[..., Result]], None]:
-    """Adds a command on a scenario. Its function takes `RunOptions` first, and the flags for those are added here."""
-
-    def add(function: Callable[..., Result]) -> None:
-        def command(
-            engine: opt.Engines = None,
-            workers: opt.Workers = None,
-            scheduler: opt.Scheduler = None,
-            timeout_s: opt.Timeout = DEFAULT_TIMEOUT_S,
-            output: opt.Output = None,
-            **own: Any,
-        ) -> None:
-            folder = _folder(function.__name__, own["scenario"], output)
-            options = {
-                "engine": engine,
-                "workers": workers,
-                "scheduler": scheduler,
-                "timeout_s": timeout_s,
-                "resume_in": folder,
-            }
-            run(
-                function.__name__,
-                own["scenario"],
-                folder,
-                lambda progress: function({**options, "progress": progress}, **own),
-            )
-
-        lazy = {"RunOptions": Any, "Result": Any}  # imported for type checking only
-        parameters = [
-            *list(inspect.signature(function, locals=lazy, eval_str=True).parameters.values())[1:],
-            *list(inspect.signature(command, eval_str=True).parameters.values())[:-1],
-        ]
-        command.__dict__["__signature__"] = inspect.Signature(parameters)
-        command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-        group.command(function.__name__, help=function.__doc__)(command)
-
-    return add
-
-
-def _folder(command: str, source: str, output: Path | None) -> Path:
-    path = Path(source).resolve()
-    return output or Path("results", f"{path.parent.name if path.stem == 'scenario' else path.stem}-{command}")
+@app.command()
+def report(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A result folder.")]) -> None:
+    """Build report.html again from a result folder."""
+    print(f"The report is {fo.write_report(folder)}")
 
 
 def _print_version(wanted: bool) -> None:

@@ -12,11 +12,12 @@ from rich.table import Table
 from rich.text import Text
 
 from orchestrator.report.page import FILE_NAME as REPORT
-from orchestrator.report.summaries import summary_of
+from orchestrator.report.stored import Stored
 from orchestrator.report.summary import Listing
-from orchestrator.runs.result import Result
+from orchestrator.runs.commands import Command
+from orchestrator.runs.presenting import summary_of
 from orchestrator.runs.runner import Progress
-from orchestrator.studies.doctor import Diagnosis
+from orchestrator.tools.doctor import Diagnosis
 
 _MOST_ROWS = 25
 _PIPED_WIDTH = 200
@@ -53,9 +54,9 @@ def progress_bar() -> Iterator[Progress | None]:
         yield update
 
 
-def show(result: Result, folder: Path) -> None:
+def show(command: Command, result: Stored, folder: Path) -> None:
     """The details first, so that the answer is what stays on the screen."""
-    console, summary = _console(), summary_of(result._stored())
+    console, summary = _console(), summary_of(command, result)
     for listing in summary.listings:
         _show_listing(console, listing)
     for sentence in summary.answer:
@@ -65,7 +66,7 @@ def show(result: Result, folder: Path) -> None:
     for warning in result.warnings:
         _console(stderr=True).print(f"Note: {warning}", style="yellow", soft_wrap=True)
     console.print(
-        f"Results are in {folder}" + (f"; open {folder / REPORT}" if result._has_report else ""), soft_wrap=True
+        f"Results are in {folder}" + (f"; open {folder / REPORT}" if command.has_report else ""), soft_wrap=True
     )
 
 

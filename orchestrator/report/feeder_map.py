@@ -12,7 +12,7 @@ from typing import Any
 from orchestrator.model.errors import InputError, listing
 from orchestrator.report import style
 from orchestrator.report.placement import positions
-from orchestrator.report.stored import Stored
+from orchestrator.report.stored import ShownLimits, Stored
 from orchestrator.report.style import Figure
 
 PHASES = ("all", "a", "b", "c")
@@ -33,7 +33,7 @@ class FeederMap:
     def __init__(self, result: Stored) -> None:
         assert result.map
         self.drawing = result.map
-        self._limits = result.details.get("limits") or {"v_min_pu": 0.95, "v_max_pu": 1.05}
+        self._limits = result.common.limits or ShownLimits()
         self._points, self.to_scale = positions(self.drawing)
         self._bus_names, self._branch_names = style.texts(self.drawing["buses"]), style.texts(self.drawing["branches"])
         self._size = 9 if len(self._points) < 300 else 6 if len(self._points) < 1500 else 3.5
@@ -93,7 +93,7 @@ class FeederMap:
         return figure
 
     def template(self) -> Figure:
-        low, high = self._limits["v_min_pu"], self._limits["v_max_pu"]
+        low, high = self._limits.v_min_pu, self._limits.v_max_pu
         spread = max(1 - low, high - 1) * 1.4
         bar = {"title": {"text": "pu"}, "thickness": 12, "len": 0.7, "tickvals": [low, 1, high], "outlinewidth": 0}
         voltage = {
@@ -201,7 +201,7 @@ class FeederMap:
             | {"hovertemplate": "bus %{text}<br>%{y:.4f} pu at %{x:.2f} km<extra></extra>"}
             for phase, (colour, dash) in _PHASE_STYLES.items()
         ]
-        limits = [self._limits[name] for name in ("v_min_pu", "v_max_pu")]
+        limits = [self._limits.v_min_pu, self._limits.v_max_pu]
         shapes = [style.level(value, f"limit {value:g}") for value in limits]
         axis = {"autorangeoptions": {"include": [limits[0] - 0.008, limits[1] + 0.008]}}
         return style.figure(traces, "Distance from the source, km", "Voltage, pu", 320, shapes=shapes, yaxis=axis)
@@ -227,7 +227,7 @@ class FeederMap:
             )
             worst = [max(values, key=lambda value: abs(value - 1), default=None) for values in found]
             view["v_pu"] = view["v_pu"] | {"all": worst}
-            low, high = self._limits["v_min_pu"], self._limits["v_max_pu"]
+            low, high = self._limits.v_min_pu, self._limits.v_max_pu
             outside = [bus for bus, value in enumerate(worst) if value is not None and not low <= value <= high]
             view["outside"] = outside if self._size > 4 else []  # on a crowded map the rings would hide it
         return view

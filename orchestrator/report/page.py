@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Sequence
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
@@ -10,27 +11,13 @@ from pathlib import Path
 import jinja2
 
 from orchestrator.formats.bundled import TEMPLATES
-from orchestrator.report.charts import charts_of
+from orchestrator.report.charts import Chart
 from orchestrator.report.feeder_map import PHASES, FeederMap
 from orchestrator.report.stored import Stored
-from orchestrator.report.summaries import summary_of
-from orchestrator.report.summary import Listing, listed
+from orchestrator.report.summary import Listing, Summary, listed
 
 FILE_NAME = "report.html"
 MOST_ROWS = 300
-_TITLES = {
-    "study": "Resilience study",
-    "contingencies": "Contingency ranking",
-    "restore": "Restoration plan",
-    "hourly": "Supply hour by hour",
-    "storm": "Storm impact",
-    "ties": "Tie placement",
-    "hardening": "Hardening plan",
-    "zones": "Zone plan",
-    "solve": "Power flow",
-    "crosscheck": "Cross-check",
-    "score": "Scores",
-}
 
 
 @cache
@@ -44,20 +31,24 @@ def _environment() -> jinja2.Environment:
     )
 
 
-def page_of(result: Stored) -> str:
-    charts = charts_of(result)
+def summary_html(summary: Summary, warnings: Sequence[str]) -> str:
+    """For a notebook."""
+    return _environment().get_template("summary.html.j2").render(summary=summary, warnings=warnings)
+
+
+def page_of(result: Stored, title: str, summary: Summary, charts: list[Chart], view_labels: tuple[str, str]) -> str:
     feeder_map = FeederMap(result) if result.map else None
     data = {
         "feeder": feeder_map and feeder_map.script_data(),
         "planMap": feeder_map.plan_template() if feeder_map and any(chart.plans for chart in charts) else None,
         "charts": [{"figure": chart.figure, "plans": chart.plans} for chart in charts],
     }
-    summary = summary_of(result)
     return (
         _environment()
         .get_template("page.html.j2")
         .render(
-            title=_TITLES.get(result.command, result.command.replace("_", " ").capitalize()),
+            title=title,
+            view_labels=view_labels,
             result=result,
             summary=summary,
             charts=charts,

@@ -2,10 +2,36 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import asdict, dataclass, fields
+from functools import cached_property
+from typing import Any, TypeVar
 
 import pandas as pd
+from pydantic import TypeAdapter
+
+
+@dataclass(frozen=True, kw_only=True)
+class ShownLimits:
+    v_min_pu: float = 0.95
+    v_max_pu: float = 1.05
+    loading_pct: float = 100.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunDetails:
+    """`details` in `run.json`. A command extends it; a field added after a release needs a default, for old folders."""
+
+    description: str | None = None
+    limits: ShownLimits | None = None
+    engine_failures: int | None = None
+
+    def as_json(self) -> dict[str, Any]:
+        """Without those of the three fields above that do not apply to the command."""
+        unset = {field.name for field in fields(RunDetails) if getattr(self, field.name) is None}
+        return {name: value for name, value in asdict(self).items() if name not in unset}
+
+
+D = TypeVar("D", bound=RunDetails)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -23,3 +49,10 @@ class Stored:
     details: dict[str, Any]
     tables: dict[str, pd.DataFrame]
     map: dict[str, Any] | None
+
+    def details_as(self, kind: type[D]) -> D:
+        return TypeAdapter(kind).validate_python(self.details)
+
+    @cached_property
+    def common(self) -> RunDetails:
+        return self.details_as(RunDetails)

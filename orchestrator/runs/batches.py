@@ -22,7 +22,7 @@ class Outcome(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Setting:
+class WorkerSetup:
     """What a worker must match for its answers to equal the caller's."""
 
     run: str  # tells runs on one cluster apart
@@ -41,7 +41,7 @@ def run_here(panel: Panel, work: Work, shared: Any, tasks: Iterable[Any]) -> lis
 
 # A worker process keeps its engines and the latest shared data from batch to batch.
 _lock = threading.Lock()
-_panels: dict[Setting, Panel] = {}
+_panels: dict[WorkerSetup, Panel] = {}
 _shared: dict[str, Any] = {}
 
 
@@ -49,38 +49,38 @@ def version() -> str:
     return product_fingerprint()
 
 
-def prepare(setting: Setting, key: str, packed: bytes | None) -> None:
-    _prepared(setting, key, packed)
+def prepare(setup: WorkerSetup, key: str, packed: bytes | None) -> None:
+    _prepared(setup, key, packed)
 
 
-def run(setting: Setting, key: str, packed: bytes | None, tasks: Iterable[Any]) -> list[Outcome] | Exception:
+def run(setup: WorkerSetup, key: str, packed: bytes | None, tasks: Iterable[Any]) -> list[Outcome] | Exception:
     """`packed` holds the work and its shared data, unless `prepare` brought them. An error is returned."""
     try:
-        panel, (work, shared) = _prepared(setting, key, packed)
+        panel, (work, shared) = _prepared(setup, key, packed)
         return run_here(panel, work, shared, tasks)
     except Exception as error:
         return error
 
 
-def release(setting: Setting) -> None:
+def release(setup: WorkerSetup) -> None:
     with _lock:
         _shared.clear()
-        if panel := _panels.pop(setting, None):
+        if panel := _panels.pop(setup, None):
             panel.close()
 
 
-def _prepared(setting: Setting, key: str, packed: bytes | None) -> tuple[Panel, Any]:
+def _prepared(setup: WorkerSetup, key: str, packed: bytes | None) -> tuple[Panel, Any]:
     with _lock:
-        if setting not in _panels:
-            if setting.product != product_fingerprint():
+        if setup not in _panels:
+            if setup.product != product_fingerprint():
                 raise EngineError("a worker has another build of feeder-orchestrator; install the same one everywhere")
-            panel = Panel([name for name, _ in setting.versions], setting.timeout_s).__enter__()
-            if tuple(panel.versions.items()) != setting.versions:
+            panel = Panel([name for name, _ in setup.versions], setup.timeout_s).__enter__()
+            if tuple(panel.versions.items()) != setup.versions:
                 panel.close()
                 raise EngineError(f"a worker has other engine versions: {', '.join(panel.versions.values())}")
-            _panels[setting] = panel
+            _panels[setup] = panel
         if key not in _shared:
             assert packed
             _shared.clear()
             _shared[key] = pickle.loads(packed)
-        return _panels[setting], _shared[key]
+        return _panels[setup], _shared[key]

@@ -15,12 +15,12 @@ _WORKER_TIMEOUT_S = 120
 
 
 class Cluster:
-    def __init__(self, setting: batches.Setting, address: str) -> None:
+    def __init__(self, setup: batches.WorkerSetup, address: str) -> None:
         try:
             import distributed
         except ImportError:
             raise InputError('a scheduler needs the "cluster" extra: pip install ".[cluster]" in the clone') from None
-        self._distributed, self._setting, self._address = distributed, setting, address
+        self._distributed, self._setup, self._address = distributed, setup, address
         try:
             self._client = distributed.Client(address, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
         except (OSError, ValueError) as error:
@@ -28,7 +28,7 @@ class Cluster:
 
     def run(self, job: Job) -> None:
         # A task, unlike scattered data, is computed again if the worker that held it dies.
-        packed = self._client.submit(bytes, job.packed, key=f"shared-{self._setting.run}-{job.key}")
+        packed = self._client.submit(bytes, job.packed, key=f"shared-{self._setup.run}-{job.key}")
         running: dict[Any, list[int]] = {}
         finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
         try:
@@ -36,7 +36,7 @@ class Cluster:
                 threads = self._threads()
                 while job.waiting and len(running) < 2 * threads:
                     indices, tasks = job.take(threads)
-                    future = self._client.submit(batches.run, self._setting, job.key, packed, _Whole(tasks), pure=False)
+                    future = self._client.submit(batches.run, self._setup, job.key, packed, _Whole(tasks), pure=False)
                     running[future] = indices
                     future.add_done_callback(finished.put)
                 with contextlib.suppress(queue.Empty):
@@ -51,7 +51,7 @@ class Cluster:
     def close(self) -> None:
         with contextlib.suppress(Exception):  # the scheduler may be what failed
             if self._client.status == "running":
-                self._client.run(batches.release, self._setting, on_error="ignore")
+                self._client.run(batches.release, self._setup, on_error="ignore")
         self._client.close()
 
     def _threads(self) -> int:

@@ -15,8 +15,8 @@ _NO_TIMEOUT_S = 1e6  # each solve has its own
 
 
 class LocalWorkers:
-    def __init__(self, panel: Panel, setting: batches.Setting, count: int) -> None:
-        self._panel, self._setting = panel, setting
+    def __init__(self, panel: Panel, setup: batches.WorkerSetup, count: int) -> None:
+        self._panel, self._setup = panel, setup
         self._pools = [WorkerPool(batches.__name__, timeout_s=_NO_TIMEOUT_S) for _ in range(count - 1)]
         self._in_use = [threading.Lock() for _ in self._pools]
         self._started: set[int] = set()
@@ -45,7 +45,7 @@ class LocalWorkers:
         for number, pool in enumerate(self._pools):
             if number in self._started and self._in_use[number].acquire(blocking=False):
                 with contextlib.suppress(WorkerError):
-                    pool.call("release", setting=self._setting)
+                    pool.call("release", setup=self._setup)
                 self._in_use[number].release()
             pool.close()
         for thread in self._threads:
@@ -58,14 +58,12 @@ class LocalWorkers:
         with self._in_use[number]:
             try:
                 if job.waiting:
-                    pool.call("prepare", setting=self._setting, key=job.key, packed=job.packed)
+                    pool.call("prepare", setup=self._setup, key=job.key, packed=job.packed)
                     self._started.add(number)
                 while job.waiting:
                     indices, tasks = job.take(len(self._pools) + 1)
                     if tasks:
-                        job.finish(
-                            indices, pool.call("run", setting=self._setting, key=job.key, packed=None, tasks=tasks)
-                        )
+                        job.finish(indices, pool.call("run", setup=self._setup, key=job.key, packed=None, tasks=tasks))
             except (WorkerError, OSError):
                 self._started.discard(number)
                 job.give_back(indices)

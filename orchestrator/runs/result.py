@@ -13,54 +13,76 @@ from typing import Any, ClassVar
 import pandas as pd
 
 from orchestrator.report.page import FILE_NAME as REPORT
-from orchestrator.report.page import page_of
-from orchestrator.report.stored import Stored as Stored
+from orchestrator.report.page import summary_html
+from orchestrator.report.stored import RunDetails, Stored
+from orchestrator.runs.commands import Command
 from orchestrator.runs.folder import PRODUCT, claimed, write_folder
+from orchestrator.runs.presenting import report_of, summary_of
 from orchestrator.runs.reading import MAP, RECORD_FIELDS, column_kinds, table_text
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Result:
-    """Each DataFrame field is written as a CSV file of its name."""
+    """What every result has. Each DataFrame field is written as a CSV file of its name.
 
-    _command: ClassVar[str]
-    _has_report: ClassVar[bool] = True
+    Attributes:
+        name: Of the scenario or model.
+        inputs: The SHA-256 of each file that was read, by its name.
+        engines: The version of each engine, by its name.
+        seed: Of the random draws, if there were any.
+        assumptions: What the answer takes for granted.
+        warnings: What a reader of the answer should know.
+    """
+
+    _command: ClassVar[Command]
 
     name: str
-    inputs: Mapping[str, str] = field(default_factory=dict, repr=False)  # file name: SHA-256
-    engines: Mapping[str, str] = field(default_factory=dict)  # name: version
+    inputs: Mapping[str, str] = field(default_factory=dict, repr=False)
+    engines: Mapping[str, str] = field(default_factory=dict)
     seed: int | None = None
     assumptions: tuple[str, ...] = field(default=(), repr=False)
     warnings: tuple[str, ...] = ()
     _files: Mapping[str, str] = field(default_factory=dict, repr=False)
     _map: dict[str, Any] | None = field(default=None, repr=False)
-    _details: Mapping[str, Any] = field(default_factory=dict, repr=False)
+    _details: RunDetails = field(default=RunDetails(), repr=False)
 
     def write(self, folder: str | os.PathLike[str]) -> None:
-        """Write the result folder, as the command does."""
+        """Write the result folder, as the command does.
+
+        Args:
+            folder: A new or empty folder, or one that an earlier run wrote.
+        """
         stored = self._stored()
         files = {f"{name}.csv": table_text(table) for name, table in stored.tables.items()} | dict(self._files)
         if stored.map:
             files[MAP] = json.dumps(stored.map, separators=(",", ":"), ensure_ascii=False)
-        if self._has_report:
-            files[REPORT] = page_of(stored)
+        if self._command.has_report:
+            files[REPORT] = report_of(self._command, stored)
         record = {name: getattr(stored, name) for name in RECORD_FIELDS}
         record["tables"] = {name: column_kinds(table) for name, table in stored.tables.items()}
         with claimed(Path(folder)):
             write_folder(Path(folder), files, record)
 
+    def _repr_html_(self) -> str:
+        return summary_html(summary_of(self._command, self._stored()), self.warnings)
+
     def _stored(self) -> Stored:
         values = {each.name: getattr(self, each.name) for each in fields(self)}
         return Stored(
             version=metadata.version(PRODUCT),
-            command=self._command,
+            command=self._command.name,
             name=self.name,
             inputs=dict(self.inputs),
             engines=dict(self.engines),
             seed=self.seed,
             assumptions=list(self.assumptions),
             warnings=list(self.warnings),
-            details=dict(self._details),
+            details=self._details.as_json(),
             tables={name: value for name, value in values.items() if isinstance(value, pd.DataFrame)},
             map=self._map,
         )
+
+
+def stored_of(result: Result) -> Stored:
+    """The result as its folder would hold it."""
+    return result._stored()  # noqa: SLF001 - the one way in

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 from orchestrator.engines import DEFAULT_TIMEOUT_S
 from orchestrator.engines.panel import ENGINES, Panel
 from orchestrator.model.errors import InputError
-from orchestrator.runs.batches import Outcome, Setting
+from orchestrator.runs.batches import Outcome, WorkerSetup
 from orchestrator.runs.cluster import Cluster
 from orchestrator.runs.fingerprint import fingerprint, product_fingerprint
 from orchestrator.runs.job import Job
@@ -45,11 +45,9 @@ class Runner:
         self._progress = progress or (lambda *_: None)
         # A user's own solver can change without our knowing, so its answers are never stored.
         self._store = store if set(panel.versions) <= set(ENGINES) else None
-        self._setting = Setting(uuid.uuid4().hex, product_fingerprint(), tuple(panel.versions.items()), timeout_s)
+        self._setup = WorkerSetup(uuid.uuid4().hex, product_fingerprint(), tuple(panel.versions.items()), timeout_s)
         self._workers = (
-            Cluster(self._setting, scheduler)
-            if scheduler
-            else LocalWorkers(panel, self._setting, workers or core_count())
+            Cluster(self._setup, scheduler) if scheduler else LocalWorkers(panel, self._setup, workers or core_count())
         )
 
     def map(
@@ -67,9 +65,7 @@ class Runner:
         keys: list[str] = []
         answers: dict[int, Any] = {}
         if store:
-            job_key = fingerprint(
-                (self._setting.product, self._setting.versions, work.__module__, work.__name__, shared)
-            )
+            job_key = fingerprint((self._setup.product, self._setup.versions, work.__module__, work.__name__, shared))
             keys = [fingerprint((job_key, task)) for task in tasks]
             stored = store.get(keys)
             answers = {index: stored[key] for index, key in enumerate(keys) if key in stored}

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -67,7 +68,7 @@ class Index:
             raw=self.raw if convention is None else convention == "published" and self.name == "choquet",
         )
 
-    def description(self) -> dict[str, object]:
+    def description(self) -> dict[str, Any]:
         return {
             "weights": dict(self.weights.by_metric),
             "consistency_ratio": self.weights.consistency_ratio,

@@ -1,1 +1,1 @@
-"""One module or package for each question that a planner asks."""
+"""A package for each question on a scenario. None imports another; what they share is in `common`."""

@@ -3,9 +3,9 @@ import json
 import pandas as pd
 import pytest
 
-from orchestrator.studies.planning.hardening.study import plan_hardening
-from orchestrator.studies.planning.ties.study import plan_ties
-from orchestrator.studies.planning.zones.study import plan_zones
+from orchestrator.studies.hardening.run import plan_hardening
+from orchestrator.studies.ties.run import plan_ties
+from orchestrator.studies.zones.run import plan_zones
 from tests.planning_cases import BATTERY, COSTS, DAY, STORM, random_tree, write_scenario
 
 SEARCH = {"population": 12, "generations": 4}

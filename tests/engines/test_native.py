@@ -16,8 +16,8 @@ from orchestrator.engines.panel import Panel
 from orchestrator.engines.readings import Readings
 from orchestrator.model.elements import Source
 from orchestrator.model.state import State
-from orchestrator.studies.doctor import diagnose
-from orchestrator.studies.islands import with_formers
+from orchestrator.operations.islands import with_formers
+from orchestrator.tools.doctor import diagnose
 from orchestrator.topology.circuit import energise
 from orchestrator.topology.graph import SiteGraph
 from orchestrator.topology.radial import RadialStates
@@ -180,9 +180,9 @@ def python(code, **environment):
 
 SCREENING = """
 import random
-from orchestrator.studies.feasibility import Rules
-from orchestrator.studies.islands import with_formers
-from orchestrator.studies.screening import Screen
+from orchestrator.operations.feasibility import Rules
+from orchestrator.operations.islands import with_formers
+from orchestrator.operations.screening import Screen
 from tests.random_feeders import random_state, rich_feeder
 feeder, rng = rich_feeder(1), random.Random(1)
 states = [with_formers(feeder, random_state(feeder, rng)) for _ in range(10)]
@@ -202,7 +202,8 @@ def test_it_gives_the_same_answers_uncompiled_and_from_its_cache(capsys):
 
 def test_other_engines_do_not_import_numba():
     python(
-        "import sys, orchestrator as fo, orchestrator.cli, orchestrator.cli.printing, orchestrator.studies.solve_many\n"
+        "import sys, orchestrator as fo, orchestrator.cli, orchestrator.cli.printing\n"
+        "import orchestrator.tools.solve_many.run\n"
         "fo.study, fo.solve('ieee123', engine='opendss')\n"
         "assert 'numba' not in sys.modules"
     )

@@ -10,8 +10,8 @@ import orchestrator as fo
 from orchestrator.engines.panel import Panel, engine_names
 from orchestrator.engines.readings import Readings
 from orchestrator.model.state import State
-from orchestrator.studies.conformance.run import conformance
-from orchestrator.studies.doctor import diagnose
+from orchestrator.tools.conformance.run import conformance
+from orchestrator.tools.doctor import diagnose
 from orchestrator.topology.circuit import energise
 from tests.random_feeders import random_feeder, rich_feeder
 

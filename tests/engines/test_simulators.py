@@ -12,7 +12,7 @@ from orchestrator.engines.controls import relay_voltage_v
 from orchestrator.engines.panel import Panel
 from orchestrator.engines.readings import Readings
 from orchestrator.model.state import State
-from orchestrator.studies.doctor import diagnose
+from orchestrator.tools.doctor import diagnose
 from orchestrator.topology.circuit import energise
 from tests.random_feeders import random_feeder
 

@@ -2,7 +2,7 @@
 
 from orchestrator.engines.readings import Readings
 from orchestrator.model.state import State
-from orchestrator.studies.crosscheck import beside
+from orchestrator.tools.crosscheck.run import beside
 from orchestrator.topology.circuit import energise
 
 

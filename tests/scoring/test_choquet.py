@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from scipy.optimize import brentq
 
 import orchestrator as fo
+from orchestrator.scenario.scenario import resolve
 from orchestrator.scoring.choices import tie_choices
 from orchestrator.scoring.choquet import density_factor, integral
 from orchestrator.scoring.indices import INDICES
@@ -81,14 +82,14 @@ def test_decisions_of_table_vi(data, possible, faulted, decision):
 
 def test_path_metrics_of_table_iii(data, possible):
     scenario = fo.load_scenario("certs")
-    found = supply_paths(SiteGraph(scenario.feeder()), ["7", "19"], scenario._path_rules)
+    found = supply_paths(SiteGraph(scenario.feeder()), ["7", "19"], resolve(scenario).path_rules)
     paths = {frozenset(end for link in path.links for end in link.ends): path for path in found["7"] + found["19"]}
     recomputed = pd.read_csv(data / "certs_table3_recomputed.csv", index_col=0).rename(columns=str.lower)
     for network, rows in possible.groupby("network"):
         pairs = [
             tuple(paths[frozenset(path.split("-"))] for path in pair) for pair in rows[["path_cl7", "path_cl19"]].values
         ]
-        ours = choquet_path_metrics(pairs, scenario._availability)
+        ours = choquet_path_metrics(pairs, resolve(scenario).availability)
         assert ours == pytest.approx(recomputed.loc[network, list(ours)].to_dict(), abs=1e-5), network
 
 

@@ -6,8 +6,10 @@ import pytest
 
 import orchestrator as fo
 from orchestrator.model.errors import InputError
-from orchestrator.studies.restoration.search import Restorer
-from orchestrator.studies.storm.study import storm
+from orchestrator.operations.restoration.search import Restorer
+from orchestrator.runs.result import stored_of
+from orchestrator.scenario.scenario import resolve
+from orchestrator.studies.storm.run import storm
 from tests import planning_cases as cases
 from tests.planning_cases import STORM, random_tree, scenario_of
 from tests.random_feeders import der, feeder_of, line, load
@@ -112,12 +114,12 @@ def test_a_storm_that_breaks_nothing_says_so(tmp_path):
 def test_each_ieee123_state_is_the_searchs_own_for_its_damage():
     scenario = fo.load_scenario("ieee123-storm")
     result = storm(scenario, samples=60, engine="native", workers=1)
-    restorer = Restorer(scenario.feeder(), scenario._rules, scenario._restoration)
+    restorer = Restorer(scenario.feeder(), resolve(scenario).rules, resolve(scenario).restoration)
     states = result.restorations
     assert states["kw_lost"].tolist() == [
         restorer.best(frozenset(f"line {name}" for name in damage.split())).kw_lost for damage in states["damage"]
     ]
-    mean_load = np.mean(scenario._profiles.load)
+    mean_load = np.mean(resolve(scenario).profiles.load)
     assert row(result, "restored")["ens_kwh"] == pytest.approx(mean_load * states["kw_lost"] @ states["mean_hours"])
     assert any("CVaR rests on 3 storms" in warning for warning in result.warnings)
 
@@ -128,7 +130,7 @@ def test_a_seed_gives_the_same_result_on_any_number_of_workers(tmp_path):
         storm(scenario, samples=2600, crews=2, seed=seed, engine="native", workers=workers)
         for seed, workers in ((5, 1), (5, 2), (6, 1))
     )
-    for name, table in one._stored().tables.items():
+    for name, table in stored_of(one).tables.items():
         pd.testing.assert_frame_equal(table, getattr(two, name), check_exact=True)
     assert row(one, "sampled")["ens_kwh"] != row(other, "sampled")["ens_kwh"]
 

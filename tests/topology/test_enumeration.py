@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from orchestrator.model.elements import Der, Source
 from orchestrator.model.errors import InputError
-from orchestrator.studies.networks.candidates import Enumerator
+from orchestrator.studies.common.candidates import Enumerator
 from orchestrator.topology import enumeration
 from orchestrator.topology.enumeration import PathRules, networks, supply_paths
 from orchestrator.topology.graph import SiteGraph

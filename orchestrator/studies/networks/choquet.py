@@ -7,19 +7,19 @@ from collections.abc import Iterable, Sequence
 import pandas as pd
 
 from orchestrator.formats.tables.cells import name_list
+from orchestrator.scenario.resolved import ResolvedScenario
 from orchestrator.scoring.choices import tie_choices
 from orchestrator.scoring.supply_metrics import choquet_path_metrics
-from orchestrator.studies.networks.candidates import Candidate, Group
-from orchestrator.studies.networks.checking import Checked
-from orchestrator.studies.scenario.scenario import Scenario
+from orchestrator.studies.common.candidates import Candidate, Group
+from orchestrator.studies.common.network_checks import Checked
 from orchestrator.topology.enumeration import PossibleNetwork
 
 TIE_COLUMNS = ["case", "ties", "network_using_all", "score", "best_network", "best_score"]
 
 
 class ChoquetTables:
-    def __init__(self, scenario: Scenario, scale: Iterable[Group]) -> None:
-        self._scenario, self.index = scenario, scenario._indices["choquet"]
+    def __init__(self, scenario: ResolvedScenario, scale: Iterable[Group]) -> None:
+        self._scenario, self.index = scenario, scenario.indices["choquet"]
         self._enumerated = [(each, each.possible) for group in scale for each in group.candidates]
 
     def metrics(self, checked: Sequence[Checked] | None = None, load: str | None = None) -> pd.DataFrame:
@@ -38,7 +38,7 @@ class ChoquetTables:
         """The feasible networks, best first: for all critical loads, then for each."""
         feasible = [each for each in checked if each.verdict.feasible]
         tables = []
-        for load in (None, *self._scenario._rules.critical):
+        for load in (None, *self._scenario.rules.critical):
             table = self.metrics(feasible, load)
             table["score"] = self.index.scores(table, self.metrics(None, load))
             labels = {"case": group.case, "contingency": group.outage.name if group.outage else ""}
@@ -51,20 +51,20 @@ class ChoquetTables:
     def _row(self, candidate: Candidate, possible: Sequence[PossibleNetwork], load: str | None) -> dict[str, float]:
         if load is not None:
             possible = list({id(path): (path,) for paths in possible for path in paths if path.load == load}.values())
-        doubled = self._scenario._spec.scoring.convention == "published"
+        doubled = self._scenario.spec.scoring.convention == "published"
         return {
-            **choquet_path_metrics(possible, self._scenario._availability),
+            **choquet_path_metrics(possible, self._scenario.availability),
             "so": candidate.metrics["so"],
             "pr": candidate.metrics["pr"],
             "acpd": candidate.metrics["acb"] / (2 if doubled else 1),
         }
 
 
-def tie_rows(scenario: Scenario, group: Group, networks: pd.DataFrame) -> list[tuple[object, ...]]:
-    ties = group.feeder.in_switch_order(scenario._candidate_ties)
+def tie_rows(scenario: ResolvedScenario, group: Group, networks: pd.DataFrame) -> list[tuple[object, ...]]:
+    ties = group.feeder.in_switch_order(scenario.candidate_ties)
     ranked = networks.dropna(subset="rank").sort_values("rank")
     open_switches = {each.name: each.state.open_switches for each in group.candidates}
-    score = dict(zip(ranked["network"], ranked[f"{scenario._spec.scoring.rank_by}_score"], strict=True))
+    score = dict(zip(ranked["network"], ranked[f"{scenario.spec.scoring.rank_by}_score"], strict=True))
     return [
         (group.case, name_list(built), using_all, score.get(using_all), best, score.get(best))
         for built, using_all, best in (tie_choices(ties, {name: open_switches[name] for name in score}) if ties else ())

@@ -18,16 +18,16 @@ from orchestrator.formats.tables.cells import name_list
 from orchestrator.model.errors import InputError
 from orchestrator.model.feeder import Feeder
 from orchestrator.model.state import State
-from orchestrator.studies.feasibility import Rules
-from orchestrator.studies.networks.candidates import Candidate, Group
-from orchestrator.studies.networks.checking import Checked, judge_networks
+from orchestrator.operations.feasibility import Rules
+from orchestrator.studies.common.candidates import Candidate, Group
+from orchestrator.studies.common.network_checks import Checked, judge_networks
+from orchestrator.studies.common.session import Session
 from orchestrator.studies.networks.tables import network_cells
-from orchestrator.studies.session import Session
 from orchestrator.topology.graph import SiteGraph
 from orchestrator.topology.radial import RadialStates
 
 if TYPE_CHECKING:
-    from orchestrator.studies.screening import Screen
+    from orchestrator.operations.screening import Screen
 
 MAX_STATES = 2_000_000  # of one case
 MAX_LISTED = 100_000  # the feasible by their losses, then those nearest to passing; this keeps memory flat
@@ -79,7 +79,7 @@ class Configurations:
 
     def __init__(self, session: Session, taken_names: Iterable[str]) -> None:
         self._session = session
-        taken = {*taken_names, *session.scenario._network_names}
+        taken = {*taken_names, *session.scenario.network_names}
         self._unused = (name for number in itertools.count(1) if (name := f"C{number}") not in taken)
         self._names: dict[tuple[str, ...], dict[str, str]] = {}
         session.assumptions.append(ASSUMPTION)
@@ -146,7 +146,7 @@ class Configurations:
         return kept, unlisted, unlisted_feasible
 
     def _rows(self, group: Group, closed: NDArray[np.bool_], found: _Columns) -> pd.DataFrame:
-        from orchestrator.studies.screening import Screen
+        from orchestrator.operations.screening import Screen
 
         feeder, screen = group.feeder, Screen(group.feeder, self._session.rules)
         normal = np.array([switch.closed for switch in feeder.switches], bool)
@@ -177,14 +177,14 @@ class Configurations:
         """A state keeps its name in every case that has the same switches."""
         switches = tuple(switch.name for switch in feeder.switches)
         names = self._names.setdefault(switches, {})
-        for name, given in self._session.scenario._network_names.items():
+        for name, given in self._session.scenario.network_names.items():
             if given <= set(switches):
                 names.setdefault(name_list(feeder.in_switch_order(given)), name)
         return [names.get(each) or names.setdefault(each, next(self._unused)) for each in opened]
 
 
 def _screen_block(panel: Panel, shared: tuple[Feeder, Rules], packed: NDArray[np.uint8]) -> _Columns:
-    from orchestrator.studies.screening import Screen
+    from orchestrator.operations.screening import Screen
 
     found = Screen(*shared).run_arrays(np.unpackbits(packed, axis=1, count=len(shared[0].switches)))
     columns = {name: np.array(getattr(found, name)) for name in (*_FIGURES, "excess", "worst", "formers")}

@@ -8,13 +8,13 @@ from typing import Any
 import pandas as pd
 
 from orchestrator.formats.tables.cells import name_list
+from orchestrator.operations.tables import VERDICT_COLUMNS, switch_list, verdict_cells
+from orchestrator.scenario.resolved import ResolvedScenario
 from orchestrator.scoring.indices import INDICES, composite
 from orchestrator.scoring.supply_metrics import PATH_METRICS, path_metrics
-from orchestrator.studies.networks.candidates import Group
-from orchestrator.studies.networks.checking import Checked
+from orchestrator.studies.common.candidates import Group
+from orchestrator.studies.common.network_checks import Checked
 from orchestrator.studies.networks.choquet import ChoquetTables
-from orchestrator.studies.scenario.scenario import Scenario
-from orchestrator.studies.tables import VERDICT_COLUMNS, switch_list, verdict_cells
 
 METRICS = list(dict.fromkeys([*INDICES["tri"].metrics, *INDICES["fnri"].metrics]))
 _NETWORK_COLUMNS = [
@@ -38,10 +38,10 @@ _POSSIBLE_COLUMNS = ["case", "contingency", "network", "critical_loads", "source
 class Tables:
     """Scores are scaled over every enumerated network of `scale`, so they do not depend on which were solved."""
 
-    def __init__(self, scenario: Scenario, scale: Sequence[Group]) -> None:
-        self.choquet, self._scoring = ChoquetTables(scenario, scale), scenario._spec.scoring
-        self._indices = scenario._indices
-        self._availability = scenario._availability
+    def __init__(self, scenario: ResolvedScenario, scale: Sequence[Group]) -> None:
+        self.choquet, self._scoring = ChoquetTables(scenario, scale), scenario.spec.scoring
+        self._indices = scenario.indices
+        self._availability = scenario.availability
         self._scale = pd.concat([self._topological(group) for group in scale])
 
     def networks(self, group: Group, checked: Sequence[Checked]) -> pd.DataFrame:

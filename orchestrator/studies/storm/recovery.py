@@ -13,12 +13,12 @@ from orchestrator.hazards.crews import finishing_hours
 from orchestrator.hazards.tree import Floats, Indices
 from orchestrator.model.feeder import Feeder
 from orchestrator.model.state import State
-from orchestrator.studies.islands import Island
-from orchestrator.studies.restoration.confirming import confirm
-from orchestrator.studies.restoration.search import Plan, Problem, Restorer
-from orchestrator.studies.session import Session
+from orchestrator.operations.islands import Island
+from orchestrator.operations.restoration.confirming import confirm
+from orchestrator.operations.restoration.search import Plan, Problem, Restorer
+from orchestrator.operations.verdict import Verdict
+from orchestrator.studies.common.session import Session
 from orchestrator.studies.storm.sampling import Exposed, Losses
-from orchestrator.studies.verdict import Verdict
 
 _BUSES_IN_A_TASK = 4_000  # times situations; one search of a large feeder takes seconds
 _STATES_CONFIRMED = 20

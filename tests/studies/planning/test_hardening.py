@@ -8,16 +8,18 @@ import pytest
 
 import orchestrator as fo
 from orchestrator.model.errors import InputError
-from orchestrator.studies.planning.costs import annuity, catalogue
-from orchestrator.studies.planning.hardening import exact, thinning
-from orchestrator.studies.planning.hardening.builds import Build
-from orchestrator.studies.planning.hardening.problem import ASSETS, Problem
-from orchestrator.studies.planning.hardening.search import plans_of, points_of, search, without_islands
-from orchestrator.studies.planning.hardening.sizing import Outages
-from orchestrator.studies.planning.hardening.study import plan_hardening
-from orchestrator.studies.planning.setting import Setting
-from orchestrator.studies.scenario.profiles import Profiles
-from orchestrator.studies.storm.study import storm
+from orchestrator.runs.result import stored_of
+from orchestrator.scenario.profiles import Profiles
+from orchestrator.scenario.scenario import resolve
+from orchestrator.studies.common.planning.costs import annuity, catalogue
+from orchestrator.studies.common.planning.studied_case import StudiedCase
+from orchestrator.studies.hardening import exact, thinning
+from orchestrator.studies.hardening.builds import Build
+from orchestrator.studies.hardening.problem import ASSETS, Problem
+from orchestrator.studies.hardening.run import plan_hardening
+from orchestrator.studies.hardening.search import plans_of, points_of, search, without_islands
+from orchestrator.studies.hardening.sizing import Outages
+from orchestrator.studies.storm.run import storm
 from tests import planning_cases as cases
 from tests.planning_cases import BATTERY, COSTS, DAY, STORM, random_tree, scenario_of
 from tests.random_feeders import der, feeder_of, line, load, random_feeder
@@ -27,12 +29,12 @@ SMALL_SEARCH = {"population": 24, "generations": 15}
 
 
 def problem_of(scenario):
-    table = catalogue(scenario, ASSETS)
-    return Problem.of(Setting.of(scenario, None), dict(zip(table["asset"], table["annual_cost"], strict=True)))
+    table = catalogue(resolve(scenario), ASSETS)
+    return Problem.of(StudiedCase.of(scenario, None), dict(zip(table["asset"], table["annual_cost"], strict=True)))
 
 
 def front_of(scenario):
-    return search(problem_of(scenario), scenario._spec.plan.hardening, 0)
+    return search(problem_of(scenario), resolve(scenario).spec.plan.hardening, 0)
 
 
 @pytest.fixture(scope="module")
@@ -61,8 +63,8 @@ def test_synthetic74_gives_the_reference_front(synthetic74, data):
 
 
 def test_synthetic74_has_the_references_probabilities(data):
-    tree, setting = pd.read_csv(data / "synthetic74_tree.csv"), Setting.of("synthetic74", None)
-    assert [setting.storm.failure_probability(each) for each in setting.feeder.lines] == pytest.approx(
+    tree, studied = pd.read_csv(data / "synthetic74_tree.csv"), StudiedCase.of("synthetic74", None)
+    assert [studied.storm.failure_probability(each) for each in studied.feeder.lines] == pytest.approx(
         list(tree["fail_prob"])
     )
 
@@ -111,9 +113,12 @@ def test_a_thinning_that_is_cut_short_states_the_error_that_it_proved(tmp_path, 
     monkeypatch.setattr(exact, "_MOST_POINTS_HELD", 100)
     monkeypatch.setattr(thinning, "_MOST_ROUNDS", 3)
     result = plan_hardening(scenario, **QUICK)
-    assert result._details["method"] == "thinned"
+    assert stored_of(result).details["method"] == "thinned"
     assert (
-        0.002 < true_error(result.front[["annual_cost", "ens_kwh"]].to_numpy(), whole) <= result._details["error"] < 0.2
+        0.002
+        < true_error(result.front[["annual_cost", "ens_kwh"]].to_numpy(), whole)
+        <= stored_of(result).details["error"]
+        < 0.2
     )
     assert any("could be proven to" in warning for warning in result.warnings)
 
@@ -156,7 +161,7 @@ def test_a_plan_with_islands_equals_enumeration(tmp_path):
     outcome = problem.outcome(plan)
     assert outcome.ens_kwh == pytest.approx(cases.enumerated_ens(feeder, {"1-2", "1-4"}, unserved={"2": 0.375, "4": 0}))
     assert outcome.annual_cost == pytest.approx(2 * 400 + 2 * 70 + 480)
-    ders = Build(Setting.of(scenario, None), problem, plan).changes().ders
+    ders = Build(StudiedCase.of(scenario, None), problem, plan).changes().ders
     assert [(each.name, each.kw, each.energy_kwh) for each in ders] == [("tie-4", 500, None), ("battery-2", 126, 480)]
 
 
@@ -189,7 +194,7 @@ def test_table_4_at_the_papers_own_rates(data, tmp_path):
         asset: {"capital": row.capex_eur, "annuity": row.published_annuity_eur, "upkeep": row.published_om_eur}
         for asset, row in zip(assets, rates.itertuples(), strict=True)
     }
-    prices = catalogue(scenario_of(tmp_path, random_tree(0, 2), costs=costs), assets)["annual_cost"].to_numpy()
+    prices = catalogue(resolve(scenario_of(tmp_path, random_tree(0, 2), costs=costs)), assets)["annual_cost"].to_numpy()
     solutions = pd.read_csv(data / "hurricane_table4_solutions.csv")
     ours = solutions[["rcs", "underground_km", "battery_kwh", "pv_kw"]].to_numpy() @ prices / 1000
     np.testing.assert_allclose(ours, solutions["published_keur"], rtol=0.01)

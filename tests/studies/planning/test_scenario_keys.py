@@ -3,6 +3,7 @@ import pytest
 import orchestrator as fo
 from orchestrator.hazards.fragility import Weather
 from orchestrator.model.errors import InputError
+from orchestrator.scenario.scenario import resolve
 
 FAULTY = """\
 format: 1
@@ -72,7 +73,12 @@ def test_a_line_takes_its_own_region_before_the_nearest_above(tmp_path):
     )
     (tmp_path / "lines.csv").write_bytes("Line;Region\r\n17-18;East\r\n".encode("utf-16"))
     scenario = fo.load_scenario(tmp_path / "storm.yaml")
-    regions = [scenario._planning.region_of.get(line) for line in ("5-6", "6-7", "7-8", "8-9", "15-16", "17-18")]
+    regions = [
+        resolve(scenario).planning.region_of.get(line) for line in ("5-6", "6-7", "7-8", "8-9", "15-16", "17-18")
+    ]
     assert regions == [None, "east", "coast", "east", "coast", "east"]
-    assert [scenario._planning.storm.local_weather[line] for line in ("6-7", "7-8")] == [Weather(20, 1), Weather(10, 3)]
+    assert [resolve(scenario).planning.storm.local_weather[line] for line in ("6-7", "7-8")] == [
+        Weather(20, 1),
+        Weather(10, 3),
+    ]
     assert "lines.csv" in scenario.inputs

@@ -7,12 +7,13 @@ import pytest
 
 import orchestrator as fo
 from orchestrator.model.errors import InputError
-from orchestrator.studies.planning.ties import choice, objectives
-from orchestrator.studies.planning.ties.candidates import CutOff, Ruler
-from orchestrator.studies.planning.ties.objectives import Question, assess
-from orchestrator.studies.planning.ties.study import plan_ties
-from orchestrator.studies.scenario.changes import with_tie
-from orchestrator.studies.scenario.planning import Satisfaction
+from orchestrator.scenario.changes import with_tie
+from orchestrator.scenario.planning import Satisfaction
+from orchestrator.scenario.scenario import resolve
+from orchestrator.studies.ties import choice, objectives
+from orchestrator.studies.ties.candidates import CutOff, Ruler
+from orchestrator.studies.ties.objectives import Question, assess
+from orchestrator.studies.ties.run import plan_ties
 from tests.planning_cases import scenario_of
 from tests.random_feeders import der, feeder_of, line, load
 
@@ -98,7 +99,7 @@ def test_the_fuzzy_choice_on_the_papers_table_2(data):
 
 
 def test_bw69_is_the_published_feeder_and_has_a_choice():
-    assert fo.solve("bw69", engine="native")._details["losses_kw"] == pytest.approx(224.992, abs=0.001)
+    assert fo.solve("bw69", engine="native").losses_kw == pytest.approx(224.992, abs=0.001)
     ties = plan_ties("bw69", **QUICK).ties
     assert len(ties) == 55 * 6 and ties["recommended"].sum() == 1
 
@@ -184,14 +185,19 @@ def test_nsga2_finds_the_pareto_set_of_pairs(tmp_path):
     )
     found = plan_ties(scenario, **QUICK).ties
 
-    spec, feeder = scenario._spec.plan.ties, scenario.feeder()
+    spec, feeder = resolve(scenario).spec.plan.ties, scenario.feeder()
     cut_off = CutOff(feeder, frozenset(f"bus {bus}" for bus in spec.damage))
     singles = cut_off.generated(spec, spec.from_buses, spec.to_buses)
     plans = [cut_off.plan([tie]) for tie in singles]
     plans += [cut_off.plan(pair, [0, opening]) for pair in itertools.combinations(singles, 2) for opening in range(7)]
     plans = list(dict.fromkeys(plans))
     question = Question(
-        feeder=feeder, rules=scenario._rules, damaged=cut_off.damaged, cut_off=tuple(cut_off.buses), spec=spec, seed=0
+        feeder=feeder,
+        rules=resolve(scenario).rules,
+        damaged=cut_off.damaged,
+        cut_off=tuple(cut_off.buses),
+        spec=spec,
+        seed=0,
     )
     every = pd.DataFrame(assess(None, question, plans), index=[plan.name for plan in plans])
     every = every.assign(feasible=every["verdict"] == "feasible", tie_count=[len(plan.ties) for plan in plans])

@@ -10,10 +10,12 @@ import orchestrator as fo
 from orchestrator.engines.fault_levels import FaultLevels
 from orchestrator.model.elements import Source
 from orchestrator.model.errors import InputError
-from orchestrator.studies.planning.setting import Setting
-from orchestrator.studies.planning.zones.siting import Siter
-from orchestrator.studies.planning.zones.sizing import Sizer
-from orchestrator.studies.planning.zones.study import choices_of, gas_derating, plan_zones, task_of
+from orchestrator.runs.result import stored_of
+from orchestrator.scenario.scenario import resolve
+from orchestrator.studies.common.planning.studied_case import StudiedCase
+from orchestrator.studies.zones.run import choices_of, gas_derating, plan_zones, task_of
+from orchestrator.studies.zones.siting import Siter
+from orchestrator.studies.zones.sizing import Sizer
 from tests import planning_cases as cases
 from tests.planning_cases import random_tree, scenario_of
 from tests.random_feeders import der, feeder_of, line, load
@@ -52,7 +54,7 @@ def every_plan(feeder, priorities, gas_sites, pv_sites):
 
 
 def sizer_of(scenario):
-    return Sizer(choices_of(Setting.of(scenario, None), scenario._spec.plan.zones))
+    return Sizer(choices_of(StudiedCase.of(scenario, None), resolve(scenario).spec.plan.zones))
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -90,7 +92,9 @@ def test_khorasan_keeps_its_budgets_and_never_gets_worse(khorasan):
     plans = khorasan.zones
     built = 5000 * plans["switches"].str.split().str.len() + 200 * plans["gas_kw"] + 1000 * plans["pv_kw"]
     assert built.tolist() == plans["capital_cost"].tolist() and (built <= plans["budget"]).all()
-    assert plans["risk_kw"].is_monotonic_decreasing and plans["risk_kw"][0] < khorasan._details["risk_as_is_kw"]
+    assert (
+        plans["risk_kw"].is_monotonic_decreasing and plans["risk_kw"][0] < stored_of(khorasan).details["risk_as_is_kw"]
+    )
     assert plans["feasible"].all() and set(plans["verified_by"]) == {"opendss gridlabd"}
     assert khorasan.units["nameplate_kw"].max() <= 1000
     islands = khorasan.checks[khorasan.checks["state"].str.startswith("island")]
@@ -102,14 +106,14 @@ def test_khorasan_keeps_its_budgets_and_never_gets_worse(khorasan):
 def test_a_zone_plan_runs_as_a_case(khorasan, tmp_path):
     khorasan.write(tmp_path)
     written = fo.load_scenario(tmp_path / "plans.yaml")
-    assert written._planning.storm == fo.load_scenario("khorasan")._planning.storm
+    assert resolve(written).planning.storm == resolve(fo.load_scenario("khorasan")).planning.storm
     assert fo.study(written, case="budget_675000", **QUICK).cases["feasible_networks"].tolist() == [1]
 
 
 def test_the_papers_plans_fit_khorasans_budgets(data):
     """Tables 4 and 5 of doi:10.22109/jemt.2020.214207.1221, exactly."""
     scenario = fo.load_scenario("khorasan")
-    costs, spec = scenario._spec.costs, scenario._spec.plan.zones
+    costs, spec = resolve(scenario).spec.costs, resolve(scenario).spec.plan.zones
     plans, units = pd.read_csv(data / "khorasan_table4_stage1.csv"), pd.read_csv(data / "khorasan_table5_stage2.csv")
     sums = units.pivot_table("kw", "level", "type", aggfunc="sum", fill_value=0)
     assert sums.to_numpy().tolist() == plans[["gas_kw", "pv_kw"]].to_numpy().tolist()
@@ -139,17 +143,17 @@ def test_stage_2_equals_brute_force(tmp_path):
     for sizes in itertools.product([0, 100, 200], repeat=4):
         if sum(sizes) == 300:
             ders = tuple(der(bus, kw) for bus, kw in enumerate(sizes, 2) if kw)
-            losses_kw[ders] = fo.solve(replace(scenario.feeder(), ders=ders), engine="native")._details["losses_kw"]
+            losses_kw[ders] = fo.solve(replace(scenario.feeder(), ders=ders), engine="native").losses_kw
     best = min(losses_kw, key=losses_kw.get)
     assert result.units[["bus", "nameplate_kw"]].to_numpy().tolist() == [[each.bus, each.kw] for each in best]
     (plan,) = result.zones.itertuples()
     assert plan.proven_optimal and plan.annual_loss_cost == pytest.approx(losses_kw[best] * 8760 * 0.05, rel=1e-4)
     assert result.checks["losses_kw"][0] == pytest.approx(losses_kw[best], rel=1e-4)
 
-    setting, spec, sizer = Setting.of(scenario, None), scenario._spec.plan.zones, sizer_of(scenario)
-    task = task_of(setting, spec, sizer, sizer.best_for([1e6], 0)[0])
+    studied, spec, sizer = StudiedCase.of(scenario, None), resolve(scenario).spec.plan.zones, sizer_of(scenario)
+    task = task_of(studied, spec, sizer, sizer.best_for([1e6], 0)[0])
     with FaultLevels(0.2, 1.2) as faults:
-        searched = Siter(setting.grid, scenario._rules, spec, task, faults).best(most_sitings=0)
+        searched = Siter(studied.grid, resolve(scenario).rules, spec, task, faults).best(most_sitings=0)
     assert searched.losses_kw == plan.losses_kw and not searched.proven
 
 
@@ -164,7 +168,7 @@ def test_a_fault_limit_moves_the_units_or_fails_the_plan(tmp_path):
 def test_standby_gas_leaves_the_losses_as_they_were(tmp_path):
     scenario = chain(tmp_path, gas_output=0)
     result = plan_zones(scenario, **QUICK)
-    as_is_kw = fo.solve(scenario.feeder(), engine="native")._details["losses_kw"]
+    as_is_kw = fo.solve(scenario.feeder(), engine="native").losses_kw
     assert result.zones["gas_kw"][0] == 300
     assert [result.zones["losses_kw"][0], result.checks["losses_kw"][0]] == pytest.approx([as_is_kw] * 2, rel=1e-4)
 

@@ -262,8 +262,5 @@ restoration: {isolation: element}
 
 def test_the_usable_paths_of_the_bundled_scenario_vary_with_the_hour():
     scenario = fo.load_scenario("ieee123-restoration")
-    day = scenario._profiles
-    night_and_peak = replace(scenario, _profiles=replace(day, load=day.load[3:18:14], pv=day.pv[3:18:14]))
-    result = fo.hourly(night_and_peak, engine="native", workers=1)
-    usable = result.hourly_paths.groupby("hour").usable_paths.sum()
-    assert usable[0] > usable[1] > 0
+    usable = fo.hourly(scenario, engine="native", workers=1).hourly_paths.groupby("hour").usable_paths.sum()
+    assert usable[3] > usable[17] > 0

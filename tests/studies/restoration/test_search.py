@@ -9,16 +9,17 @@ import pytest
 
 import orchestrator as fo
 from orchestrator.model.state import State
-from orchestrator.studies.feasibility import Rules
-from orchestrator.studies.islands import Units
-from orchestrator.studies.restoration import area_search
-from orchestrator.studies.restoration.parts import Part, Parts
-from orchestrator.studies.restoration.search import Restorer
-from orchestrator.studies.screening import Screen
-from orchestrator.studies.shedding import Demand
+from orchestrator.operations.feasibility import Rules
+from orchestrator.operations.islands import Units
+from orchestrator.operations.restoration import area_search
+from orchestrator.operations.restoration.parts import Part, Parts
+from orchestrator.operations.restoration.search import Restorer
+from orchestrator.operations.screening import Screen
+from orchestrator.operations.shedding import Demand
+from orchestrator.operations.switching_rules import SwitchingRules
+from orchestrator.operations.zones import Zones
+from orchestrator.scenario.scenario import resolve
 from orchestrator.topology.graph import by_forming_rank
-from orchestrator.topology.switching_rules import SwitchingRules
-from orchestrator.topology.zones import Zones
 from tests.random_feeders import random_feeder
 
 
@@ -107,7 +108,7 @@ def test_plans_for_pairs_on_random_feeders_equal_brute_force(seed):
 
 def test_no_switch_state_of_ieee123_beats_the_plan_for_any_single_outage(ieee123):
     """All 2,048 states for each outage. One is passed over only if the load that it reaches could not win."""
-    feeder, rules, switching = ieee123.feeder("case6"), ieee123._rules, ieee123._restoration
+    feeder, rules, switching = ieee123.feeder("case6"), resolve(ieee123).rules, resolve(ieee123).restoration
     restorer, zones = Restorer(feeder, rules, switching), Zones(feeder, switching)
     parts = Parts(zones, rules, switching)
     demand, beaten_by_shedding = parts.demand, 0
@@ -159,13 +160,13 @@ def test_answers_do_not_depend_on_what_was_solved_before(ieee123):
     feeder = ieee123.feeder("case6")
     pairs = [frozenset(random.Random(seed).sample([each.key for each in feeder.branches], 2)) for seed in range(60)]
     pairs += [frozenset({"line 13-18", "line 52-53"}), frozenset({"line 52-53"}), frozenset({"bus 150", "der 49"})]
-    forward, backward = (Restorer(feeder, ieee123._rules, ieee123._restoration) for _ in range(2))
+    forward, backward = (Restorer(feeder, resolve(ieee123).rules, resolve(ieee123).restoration) for _ in range(2))
     assert [forward.best(pair) for pair in pairs] == [backward.best(pair) for pair in pairs[::-1]][::-1]
 
 
 @pytest.mark.parametrize("shedding", ["load", "zone"])
 def test_the_bounded_search_comes_close_to_the_exact_one_and_claims_no_more(ieee123, monkeypatch, shedding):
-    feeder, rules = ieee123.feeder("case4"), replace(ieee123._rules, v_min_pu=0.965)
+    feeder, rules = ieee123.feeder("case4"), replace(resolve(ieee123).rules, v_min_pu=0.965)
     switching = SwitchingRules(isolation="element", shedding=shedding)
     outages = [
         frozenset({f"line {name}"}) for name in ("13-18", "52-53", "54-57", "57-60", "160-67", "72-76", "135-35")

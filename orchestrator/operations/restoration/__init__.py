@@ -1,0 +1,1 @@
+"""Restoration after damage: the best end state, and the steps to it."""

@@ -1,0 +1,268 @@
+"""The feasibility check for many states at once, on the native engine. Importing this imports numba."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from orchestrator.engines.native import layout
+from orchestrator.engines.native.batch import solver_for
+from orchestrator.engines.native.layout import Limits, Results, Settings, States
+from orchestrator.model.feeder import Feeder
+from orchestrator.model.state import State
+from orchestrator.operations.feasibility import _ROUNDING, Place, Rules
+
+_FIRST_CODE = np.array(
+    [
+        layout.FLAGS[(flags & -flags).bit_length() - 1] if flags else "feasible"
+        for flags in range(2 ** len(layout.FLAGS))
+    ],
+    object,
+)
+_PLACE_CODES = ("undervoltage", "overvoltage", "overload", "unbalance", "der_kw", "der_kva")
+_DER_SLACK = 1e-4
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Screened:
+    """A row for each state. Figures of a state that was not solved are NaN."""
+
+    feasible: NDArray[np.bool_]
+    code: NDArray[np.object_]  # as `Verdict.code`
+    converged: NDArray[np.bool_]
+    v_min_pu: NDArray[np.float64]
+    v_max_pu: NDArray[np.float64]
+    losses_kw: NDArray[np.float64]
+    loading_max_pct: NDArray[np.float64]
+    served_kw: NDArray[np.float64]
+    # How far the worst limit is passed: 1 is 0.01 pu, 10% of a branch's or DER's rating, or 1% of unbalance.
+    # It is 0 within the limits, and infinite for a state that was not solved.
+    excess: NDArray[np.float64]
+    worst: NDArray[np.int32]  # where, for `Screen.place`; -1 if nowhere
+    der_kva: NDArray[np.complex128]  # by DER
+    formers: NDArray[np.bool_]  # by DER
+    taps: NDArray[np.int16]  # by regulator
+    voltages_pu: NDArray[np.complex128] | None  # by `Feeder.nodes`; 0 where dead
+    dead_loads: NDArray[np.bool_] | None  # by load: whether it has a dead phase
+
+
+class Screen:
+    """Gives each state the code and figures that `verdict.judge` would. Making one again for a feeder is cheap.
+
+    As there, a state that the graph rules out is not solved, unless `solve_all` is set. With `allow_unfed`, a part
+    without a source is no failure, so that one part of a feeder can be judged alone.
+    """
+
+    def __init__(
+        self,
+        feeder: Feeder,
+        rules: Rules,
+        *,
+        solve_all: bool = False,
+        allow_unfed: bool = False,
+        tolerance_pu: float = Settings().tolerance_pu,
+    ) -> None:
+        self.feeder, self.rules = feeder, rules
+        self._solver = solver_for(feeder)
+        self._settings = Settings(
+            radial=bool(rules.radial),
+            flag_unfed=not allow_unfed,
+            solve_flagged=solve_all,
+            tolerance_pu=float(tolerance_pu),
+        )
+        self.column: Mapping[str, int] = self._solver.numbering.element  # of `damaged` and `disconnected`, by key
+        self._switch = {switch.name: column for column, switch in enumerate(feeder.switches)}
+        self._der = {der.name: column for column, der in enumerate(feeder.ders)}
+        self._limits = self._node_limits()
+        self._der_limits = self._ratings()
+
+    def run(
+        self,
+        states: Sequence[State],
+        controls: bool = True,
+        voltages: bool = False,
+        threads: int = 1,
+        *,
+        dead_loads: bool = False,
+    ) -> Screened:
+        """Names that the feeder does not have are passed over, as `energise` passes over them."""
+        count, switch, der, column = len(states), self._switch, self._der, self.column
+        closed = np.ones((count, len(switch)), bool)
+        formers = np.zeros((count, len(der)), bool)
+        dispatch_kva = self._solver.normal_kva[None].repeat(count, 0)
+        opened: list[int] = []
+        rows: list[int] = []
+        elements: list[int] = []
+        damaged: list[bool] = []
+        for row, state in enumerate(states):
+            opened += [row * len(switch) + switch[name] for name in state.open_switches if name in switch]
+            for keys, is_damage in ((state.damaged, True), (state.disconnected, False)):
+                if keys:
+                    found = [column[key] for key in keys if key in column]
+                    elements += found
+                    rows += [row] * len(found)
+                    damaged += [is_damage] * len(found)
+            for name in state.formers:
+                if name in der:
+                    formers[row, der[name]] = True
+            for order in state.dispatch:
+                if order.der in der:
+                    dispatch_kva[row, der[order.der]] = complex(order.kw, order.kvar)
+        closed.ravel()[opened] = False
+        scales = [state.load_scale for state in states]
+        batch = self._solver.states(closed, (rows, elements, damaged), scales, dispatch_kva, formers)
+        return self._screened(batch, controls, False, voltages, dead_loads, threads)
+
+    def run_arrays(
+        self,
+        closed: ArrayLike,
+        *,
+        damaged: Any = None,
+        disconnected: Any = None,
+        load_scale: ArrayLike | None = None,
+        dispatch_kva: ArrayLike | None = None,
+        formers: ArrayLike | None = None,
+        controls: bool = True,
+        voltages: bool = False,
+        dead_loads: bool = False,
+        threads: int = 1,
+    ) -> Screened:
+        """Each array has a row for each state, and its columns in the feeder's order.
+
+        `closed` is by switch, `dispatch_kva` and `formers` are by DER, and `load_scale` is one number or one for each
+        load. `damaged` and `disconnected` are by `column`, and may be SciPy sparse arrays. Without `formers`, each
+        island gets the one that `islands.with_formers` would give it.
+        """
+        closed = np.asarray(closed)
+        outages: list[tuple[Any, Any, Any]] = []
+        for table, is_damage in ((damaged, True), (disconnected, False)):
+            if table is not None:
+                if np.shape(table) != (len(closed), len(self.column)):
+                    raise ValueError(f"outages must have {len(closed)} rows and {len(self.column)} columns")
+                rows, elements = np.nonzero(table)
+                outages.append((rows, elements, np.full(len(rows), is_damage)))
+        joined: Any = tuple(map(np.concatenate, zip(*outages, strict=True))) or None
+        batch = self._solver.states(closed, joined, load_scale, dispatch_kva, formers)
+        return self._screened(batch, controls, formers is None, voltages, dead_loads, threads)
+
+    def place(self, worst: int) -> Place:
+        """The failure code, element key and phase that a number in `Screened.worst` stands for."""
+        sizes = [limit.size for limit in self._limits[:3]] + [len(self.feeder.buses), len(self._der), len(self._der)]
+        for code, size in zip(_PLACE_CODES, sizes, strict=True):
+            if not 0 <= worst < size:
+                worst -= size
+            elif code == "overload":
+                key, (_, phase) = self._solver.numbering.terminals[worst]
+                return code, key, phase
+            elif code.endswith("voltage"):
+                bus, phase = self.feeder.nodes[worst // 3]
+                other = self.feeder.bus[bus].phases[worst % 3]
+                return code, f"bus {bus}", phase if other == phase else phase + other
+            else:
+                return code, (self.feeder.buses if code == "unbalance" else self.feeder.ders)[worst].key, ""
+        raise IndexError("no limit is passed there")
+
+    def _screened(
+        self, batch: States, controls: bool, choose_formers: bool, voltages: bool, dead_loads: bool, threads: int
+    ) -> Screened:
+        settings = self._settings._replace(controls=bool(controls), choose_formers=choose_formers)
+        results = self._solver.solve(
+            batch, self._limits, settings, voltages=voltages, dead_loads=dead_loads, threads=threads
+        )
+        outcomes = results.outcomes
+        code, feasible, converged = (
+            _FIRST_CODE[outcomes["failures"]],
+            outcomes["failures"] == 0,
+            outcomes["solved"] != 0,
+        )
+        if self._der:
+            self._judge_ders(results, code, feasible, converged)
+        return Screened(
+            feasible=feasible,
+            code=code,
+            converged=converged,
+            v_min_pu=outcomes["v_min_pu"],
+            v_max_pu=outcomes["v_max_pu"],
+            losses_kw=outcomes["losses_kw"],
+            loading_max_pct=outcomes["loading_max_pct"],
+            served_kw=outcomes["served_kw"],
+            excess=outcomes["excess"],
+            worst=outcomes["worst"],
+            der_kva=results.der_kva,
+            formers=results.formers,
+            taps=results.taps,
+            voltages_pu=results.voltages_pu if voltages else None,
+            dead_loads=results.dead_loads if dead_loads else None,
+        )
+
+    def _judge_ders(self, results: Results, code: Any, feasible: Any, converged: Any) -> None:
+        forming_kw, following_kw, least_kw, most_kva, rated_kva = self._der_limits
+        kw, outcomes = results.der_kva.real, results.outcomes
+        over_kw = np.maximum(kw - np.where(results.formers, forming_kw, following_kw), least_kw - kw)
+        over_kva = abs(results.der_kva) - most_kva
+        broken = np.maximum(over_kw, over_kva) > 0
+        if not broken.any():
+            return
+        broken &= converged[:, None]
+        rows = np.flatnonzero(broken.any(axis=1) & feasible)
+        first = np.argmax(broken[rows] * (1 + results.formers[rows]), axis=1)  # a verdict takes formers first
+        code[rows], feasible[rows] = np.where(over_kw[rows, first] > 0, "der_kw", "der_kva"), False
+        excess = np.hstack([over_kw / rated_kva, over_kva / rated_kva]) * (100 / layout.EXCESS_LOADING_PCT)
+        rows = np.flatnonzero(excess.max(axis=1) > outcomes["excess"])
+        before = sum(limit.size for limit in self._limits[:3]) + len(self.feeder.buses)
+        outcomes["excess"][rows], outcomes["worst"][rows] = (
+            excess[rows].max(axis=1),
+            before + excess[rows].argmax(axis=1),
+        )
+
+    def _ratings(self) -> NDArray[np.float64]:
+        rows = []
+        for der in self.feeder.ders:
+            slack_kw, slack_kva = (
+                max(_DER_SLACK * der.rated_kva, self.rules.tolerated.get((code, der.key, ""), 0))
+                for code in ("der_kw", "der_kva")
+            )
+            absorbed_kw = der.rated_kw if der.technology == "storage" else 0.0
+            rows.append(
+                (
+                    der.available_kw + slack_kw,
+                    der.rated_kw + slack_kw,
+                    -absorbed_kw - slack_kw,
+                    der.rated_kva + slack_kva,
+                    der.rated_kva or 1,
+                )
+            )
+        return np.array(rows).reshape(-1, 5).T
+
+    def _node_limits(self) -> Limits:
+        rules, numbering = self.rules, self._solver.numbering
+        net = numbering.network
+        margins_pu = {code: np.full((len(net.nodes), 3), _ROUNDING) for code in ("undervoltage", "overvoltage")}
+        margins_pct, unbalance_pct = np.full(len(net.terminals), _ROUNDING), np.zeros(net.bus_count)
+        for (code, key, phase), excess in rules.tolerated.items():
+            if key not in self.column:
+                continue
+            element = net.elements[self.column[key]]
+            if code in margins_pu:
+                phases = self.feeder.buses[self.column[key]].phases
+                for own, other in np.ndindex(len(phases), len(phases)):
+                    if phase == phases[own] + (phases[other] if other != own else ""):
+                        margins_pu[code][element["first"] + own, other] = max(excess, _ROUNDING)
+            elif code == "overload":
+                for terminal in range(net.parts["first"][element["first"]], net.parts["stop"][element["stop"] - 1]):
+                    if numbering.terminals[terminal][1][1] == phase:
+                        margins_pct[terminal] = max(excess, _ROUNDING)
+            elif code == "unbalance":
+                unbalance_pct[self.column[key]] = excess
+        return Limits(
+            low_pu2=np.maximum(rules.v_min_pu - margins_pu["undervoltage"], 0) ** 2,
+            high_pu2=(rules.v_max_pu + margins_pu["overvoltage"]) ** 2,
+            loading_pct2=(rules.loading_pct + margins_pct) ** 2,
+            unbalance2=np.zeros(0)
+            if rules.unbalance_pct is None
+            else ((rules.unbalance_pct + unbalance_pct) / 100) ** 2,
+        )

@@ -1,0 +1,123 @@
+"""A state, judged by every engine of a run."""
+
+from __future__ import annotations
+
+import math
+import zlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from orchestrator.engines.panel import Panel
+from orchestrator.engines.protocol import PowerFlow
+from orchestrator.engines.readings import Gap, Readings
+from orchestrator.formats.models import model_files
+from orchestrator.model.errors import listing
+from orchestrator.model.state import State
+from orchestrator.operations.feasibility import Failure, Rules, flow_failures, graph_failures
+from orchestrator.operations.voltage_profile import Profile, profile_of
+from orchestrator.topology.circuit import Circuit
+
+ENGINE_FAILED = "engine_failed"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Verdict:
+    state: State
+    failures: tuple[Failure, ...]
+    verified_by: tuple[str, ...] = ()  # the engines whose own answers give this verdict
+    gaps: tuple[Gap, ...] = ()
+    v_min_pu: float = math.nan
+    v_max_pu: float = math.nan
+    loading_max_pct: float = math.nan
+    losses_kw: float = math.nan
+    served_kw: float = 0.0  # rated, at the state's load scale, like the two below
+    kw_lost: float = 0.0  # shed, damaged or dead
+    critical_kw_lost: float = 0.0
+    warnings: tuple[str, ...] = ()
+    profile: Profile | None = field(default=None, repr=False, compare=False)
+    packed_models: Mapping[str, bytes] = field(default_factory=dict, repr=False)
+
+    @property
+    def feasible(self) -> bool:
+        return not self.failures
+
+    @property
+    def code(self) -> str:
+        return self.failures[0].code if self.failures else "feasible"
+
+    @property
+    def reason(self) -> str:
+        return "; ".join(map(str, self.failures))
+
+    @property
+    def engine_gap_pu(self) -> float:
+        return max((gap.max_pu for gap in self.gaps), default=math.nan)
+
+    def models(self) -> dict[str, str]:
+        return {name: zlib.decompress(packed).decode() for name, packed in self.packed_models.items()}
+
+
+def judge(panel: Panel, circuit: Circuit, rules: Rules, *, keep_models: bool = True) -> Verdict:
+    """A state that the graph rules out is not solved: the simulators answer wrongly on dead phases."""
+    solvable = circuit.live.sources and not graph_failures(circuit, rules)
+    return verdict_of(circuit, panel.solve(circuit) if solvable else (), rules, keep_models=keep_models)
+
+
+def verdict_of(circuit: Circuit, flows: Sequence[PowerFlow], rules: Rules, *, keep_models: bool = True) -> Verdict:
+    solved = [Readings(circuit, flow) for flow in flows if flow.solved]
+    gaps = tuple(readings.gap_from(solved[0]) for readings in solved[1:])
+    opinions = {readings.flow.engine: flow_failures(readings, rules) for readings in solved}
+    opinions |= {
+        flow.engine: [Failure("not_converged", f"{flow.engine} {flow.message}")]
+        for flow in flows
+        if flow.status == "not_converged"
+    }
+    broken = [flow for flow in flows if flow.engine not in opinions and flow.status != "unsupported"]
+    unsupported = [flow for flow in flows if flow.status == "unsupported"]
+    failures = [*graph_failures(circuit, rules), *_agreed_failures(opinions, gaps, rules)]
+    failures[:0] = [
+        Failure(ENGINE_FAILED, f"{flow.engine} {flow.status.replace('_', ' ')}: {flow.message}")
+        for flow in broken + (unsupported if not opinions else [])
+    ]
+    feeder, scale = circuit.whole, circuit.state.load_scale
+    served_kva = circuit.live.load_kva_by_bus
+    lost_kw = {bus: (scale * kva - served_kva.get(bus, 0)).real for bus, kva in feeder.load_kva_by_bus.items()}
+    reference = solved[0] if solved else None
+    loadings_pct = [each.pct for each in reference.loadings() if each.pct is not None] if reference else []
+    models = {}
+    if keep_models and circuit.live.sources:
+        live = reference.flow.settled(circuit.live) if reference else circuit.live
+        models = model_files(circuit, live, reference.flow.voltages_v if reference else None)
+    return Verdict(
+        state=circuit.state,
+        failures=tuple(failures),
+        verified_by=() if any(each.code == "disputed" for each in failures) else tuple(opinions),
+        gaps=gaps,
+        v_min_pu=reference.v_min_pu if reference else math.nan,
+        v_max_pu=reference.v_max_pu if reference else math.nan,
+        loading_max_pct=max(loadings_pct, default=math.nan),
+        losses_kw=reference.losses_kw if reference else math.nan,
+        served_kw=sum(served_kva.values(), 0j).real,
+        kw_lost=round(sum(lost_kw.values(), 0.0), 6),
+        critical_kw_lost=round(sum((lost_kw.get(bus, 0.0) for bus in rules.critical), 0.0), 6),
+        warnings=tuple(f"{flow.engine} did not check every state: {flow.message}" for flow in unsupported),
+        profile=profile_of(reference) if reference else None,
+        packed_models={name: zlib.compress(text.encode(), 1) for name, text in models.items()},
+    )
+
+
+def _agreed_failures(opinions: Mapping[str, list[Failure]], gaps: Sequence[Gap], rules: Rules) -> list[Failure]:
+    if len({bool(failures) for failures in opinions.values()}) > 1:
+        passing = listing(engine for engine, failures in opinions.items() if not failures)
+        engine, failures = next(item for item in opinions.items() if item[1])
+        return [Failure("disputed", f"it passes in {passing}, but {engine} finds {failures[0]}")]
+    agreed = next(iter(opinions.values()), [])
+    return [
+        Failure(
+            "disputed",
+            f"{gap.engine} and {gap.reference} differ by {gap.max_pu:.2g} pu at bus {gap.worst_bus} "
+            f"phase {gap.worst_phase}, over {rules.engine_gap_pu:g}",
+        )
+        for gap in gaps
+        if gap.max_pu > rules.engine_gap_pu
+    ] + agreed

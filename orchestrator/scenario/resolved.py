@@ -1,0 +1,90 @@
+"""A scenario whose every name has been checked against its feeder."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from orchestrator.model.errors import Fault, InputError, did_you_mean, listing
+from orchestrator.model.feeder import Feeder
+from orchestrator.operations.feasibility import Rules
+from orchestrator.operations.switching_rules import SwitchingRules
+from orchestrator.scenario.document import Document
+from orchestrator.scenario.planning_names import Planning
+from orchestrator.scenario.profiles import Profiles
+from orchestrator.scenario.schema import FORMAT, ScenarioFile
+from orchestrator.scoring.indices import INDICES, Index
+from orchestrator.scoring.supply_metrics import Availability
+from orchestrator.topology.enumeration import PathRules
+
+
+@dataclass(frozen=True)
+class Outage:
+    name: str
+    description: str
+    case: str
+    start: frozenset[str]  # the open switches before it
+    damaged: frozenset[str]
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class ResolvedScenario:
+    """What the studies work on. Users hold it inside a `Scenario`."""
+
+    name: str
+    inputs: Mapping[str, str] = field(default_factory=dict)  # file name: SHA-256
+    spec: ScenarioFile
+    document: Document | None = None
+    feeders: Mapping[str, Feeder]
+    rules: Rules = field(default_factory=Rules)
+    path_rules: PathRules = field(default_factory=PathRules)
+    network_names: Mapping[str, frozenset[str]] = field(default_factory=dict)
+    indices: Mapping[str, Index] = field(default_factory=lambda: INDICES)
+    availability: Availability = field(default_factory=Availability)
+    candidate_ties: tuple[str, ...] = ()
+    outages: tuple[Outage, ...] = ()
+    restoration: SwitchingRules = field(default_factory=SwitchingRules)
+    profiles: Profiles | None = None
+    planning: Planning = field(default_factory=Planning)
+
+    @classmethod
+    def around(cls, feeder: Feeder, inputs: Mapping[str, str]) -> ResolvedScenario:
+        spec = ScenarioFile.model_construct(format=FORMAT, feeder=feeder.name)
+        return cls(name=feeder.name, inputs=inputs, spec=spec, feeders={"base": feeder})
+
+    @property
+    def cases(self) -> tuple[str, ...]:
+        return tuple(self.feeders)
+
+    def feeder(self, case: str | None = None) -> Feeder:
+        """The feeder as a case changes it; the first case unless one is named."""
+        return self.feeders[self.case_named(case)]
+
+    def case_named(self, case: str | None) -> str:
+        if case is not None and case not in self.feeders:
+            hint = did_you_mean(case, self.cases) or f"; its cases are {listing(self.cases, 20)}"
+            raise InputError(f'{self.name} has no case "{case}"{hint}')
+        return self.cases[0] if case is None else case
+
+    def open_switches_of(self, case: str, network: str | None) -> frozenset[str]:
+        """The open switches of a named network, or of the normal state."""
+        feeder = self.feeders[case]
+        if network is None:
+            return feeder.open_switches
+        if network not in self.network_names:
+            raise InputError(f'"{network}" is not in network_names{did_you_mean(network, self.network_names)}')
+        return frozenset(feeder.in_switch_order(self.network_names[network]))
+
+    def profiles_with(self, hour: int | None) -> Profiles:
+        """The profiles, which must have this hour."""
+        if not self.profiles:
+            raise self.error("hours need profiles: a table of hour, load and pv", "profiles")
+        if hour is not None and hour not in (hours := self.profiles.hours):
+            raise InputError(f"the profiles have no hour {hour}, only {hours[0]} to {hours[-1]}")
+        return self.profiles
+
+    def error(self, message: str, *location: str | int) -> InputError:
+        """A fault in the file that only a study can see."""
+        if self.document is None:
+            return InputError(message)
+        return InputError(Fault(message, self.document.file, self.document.line(*location)))

@@ -1,0 +1,89 @@
+"""The public face of a scenario."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+from orchestrator.model.feeder import Feeder
+from orchestrator.scenario.loading import PathLike as PathLike
+from orchestrator.scenario.loading import read_scenario, read_scenario_or_model
+from orchestrator.scenario.resolved import ResolvedScenario
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Scenario:
+    """A feeder, the changes to try on it, and its limits. `load_scenario` makes one.
+
+    Attributes:
+        name: What results are titled.
+        inputs: The SHA-256 of each file that was read, by its name.
+    """
+
+    name: str
+    inputs: Mapping[str, str]
+    _resolved: ResolvedScenario
+
+    def __repr__(self) -> str:
+        return f"<Scenario {self.name}: cases {', '.join(self.cases)}>"
+
+    @property
+    def cases(self) -> tuple[str, ...]:
+        """The names of the cases. The first is the base for comparisons."""
+        return self._resolved.cases
+
+    def feeder(self, case: str | None = None) -> Feeder:
+        """The feeder as a case changes it.
+
+        Args:
+            case: One of `cases`; the first unless given.
+
+        Returns:
+            The case's `Feeder`, in its normal state.
+        """
+        return self._resolved.feeder(case)
+
+
+def load_scenario(source: PathLike) -> Scenario:
+    """Read a scenario, and check its every name against its feeder.
+
+    Args:
+        source: A YAML file, a folder that holds `scenario.yaml`, or a bundled name such as `ieee123`.
+
+    Returns:
+        A `Scenario`, which every study takes.
+
+    Raises:
+        InputError: With all the file's faults, each at its line.
+    """
+    resolved = read_scenario(source)
+    return Scenario(name=resolved.name, inputs=resolved.inputs, _resolved=resolved)
+
+
+def load_feeder(source: PathLike) -> Feeder:
+    """Read a feeder.
+
+    Args:
+        source: A .dss or .glm file, a folder of tables, or a scenario or bundled name, whose first case is taken.
+
+    Returns:
+        An immutable `Feeder`. Its `notes` say what the import skipped or approximated.
+
+    Raises:
+        InputError: With all the model's faults, each at its line.
+    """
+    return read_scenario_or_model(source).feeder()
+
+
+def resolve(source: Scenario | PathLike) -> ResolvedScenario:
+    """For a study that a bare model cannot answer."""
+    return resolve_any(source) if isinstance(source, Scenario) else read_scenario(source)
+
+
+def resolve_any(source: Scenario | Feeder | PathLike) -> ResolvedScenario:
+    """A scenario as it is, or a model with the default rules."""
+    if isinstance(source, Scenario):
+        return replace(source._resolved, name=source.name)  # noqa: SLF001 - the one way in
+    if isinstance(source, Feeder):
+        return ResolvedScenario.around(source, {})
+    return read_scenario_or_model(source)

@@ -1,0 +1,46 @@
+"""The scenario file, format 1. `scenarios/scenario.schema.json` is generated from these classes."""
+
+from __future__ import annotations
+
+from typing import Annotated
+
+from pydantic import Field
+
+from orchestrator.scenario.planning import PlanningSections
+from orchestrator.scenario.sections import (
+    Changes,
+    Contingency,
+    Limits,
+    Name,
+    Paths,
+    Positive,
+    RestorationSpec,
+    Scoring,
+)
+
+FORMAT = 1
+
+
+class ScenarioFile(PlanningSections, Changes):
+    """A feeder-orchestrator scenario. Changes at the top level apply to every case."""
+
+    format: Annotated[int, Field(ge=1, le=FORMAT)]
+    feeder: Name
+    """A model, relative to this file, or a bundled name."""
+    name: Name | None = None
+    assumptions: list[str] = []
+    critical_loads: list[Name] = []
+    """Buses."""
+    priorities: dict[Name, Positive] = {}
+    """By bus; 1 unless given. Higher is shed later."""
+    limits: Limits = Limits()
+    cases: dict[Name, Changes] = {}
+    """The first is the base against which the others are compared."""
+    paths: Paths = Paths()
+    network_names: dict[Name, list[Name]] = {}
+    """Names for networks, each by its open switches."""
+    scoring: Scoring = Scoring()
+    restoration: RestorationSpec = RestorationSpec()
+    profiles: Name | None = None
+    """A table of `hour`, `load` and `pv`, relative to this file."""
+    contingencies: dict[Name, Contingency] = {}

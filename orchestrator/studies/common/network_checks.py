@@ -1,0 +1,130 @@
+"""Solves each network, and each DER's island with its critical loads."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from orchestrator.engines.panel import Panel
+from orchestrator.model.elements import Der
+from orchestrator.model.feeder import Feeder
+from orchestrator.model.state import State
+from orchestrator.operations import islands
+from orchestrator.operations.feasibility import Failure, Rules
+from orchestrator.operations.verdict import Verdict, judge
+from orchestrator.studies.common.candidates import Candidate, Group
+from orchestrator.studies.common.session import Session
+from orchestrator.topology.circuit import energise
+from orchestrator.topology.enumeration import PossibleNetwork, SupplyPath
+from orchestrator.topology.graph import by_forming_rank
+
+_Shared = tuple[dict[str, Feeder], Rules]
+
+CARRY_ASSUMPTION = (
+    "A DER can carry a critical load if the two pass the feasibility check as an island, with only the switches "
+    "between them closed and all other loads, DERs and capacitors off."
+)
+
+
+@dataclass(frozen=True)
+class Checked:
+    candidate: Candidate
+    verdict: Verdict
+    carry_failures: tuple[Failure | None, ...]  # for each possible network, why one of its DERs falls short
+
+    @property
+    def passed(self) -> list[PossibleNetwork]:
+        if not self.verdict.feasible:
+            return []
+        return [
+            paths for paths, failure in zip(self.candidate.possible, self.carry_failures, strict=True) if not failure
+        ]
+
+
+def check(session: Session, groups: Sequence[Group]) -> list[list[Checked]]:
+    """The checked candidates of each group."""
+    rules = session.rules
+    tasks = [(group.case, candidate.state) for group in groups for candidate in group.candidates]
+    shared = ({group.case: group.feeder for group in groups}, rules)
+    verdicts = judge_networks(session, "Solving networks", groups, tasks)
+    pairs = [(group, candidate) for group in groups for candidate in group.candidates]
+
+    # Many possible networks, in many cases, ask for the same island. Each is solved once.
+    circuits: dict[Feeder, tuple[str, State]] = {}
+    island_of: dict[tuple[str, State], Feeder] = {}
+    for (group, candidate), verdict in zip(pairs, verdicts, strict=True):
+        for paths in candidate.possible if verdict.feasible else ():
+            for _, state in _carrying_states(group.feeder, candidate.state, paths):
+                if (group.case, state) not in island_of:
+                    circuit = energise(group.feeder, state)
+                    island_of[group.case, state] = circuit.live
+                    circuits.setdefault(circuit.live, (group.case, state))
+    carried = session.runner.map("Solving DER islands", _judge_island, shared, list(circuits.values()))
+    session.note(carried)
+    if carried:
+        session.assumptions.append(CARRY_ASSUMPTION)
+    verdict_by_circuit = dict(zip(circuits, carried, strict=True))
+    verdict_of = {key: verdict_by_circuit[live] for key, live in island_of.items()}
+
+    def shortfall(group: Group, candidate: Candidate, paths: PossibleNetwork) -> Failure | None:
+        for path in paths:
+            if isinstance(path.source, Der) and not by_forming_rank([path.source]):
+                return Failure("not_grid_forming", f"DER {path.source.name} cannot form an island")
+        for loads, state in _carrying_states(group.feeder, candidate.state, paths):
+            for code, sentence in verdict_of[group.case, state].failures:
+                return Failure(code, f"alone with critical load {' and '.join(loads)}, {sentence}")
+        return None
+
+    checked = iter(
+        Checked(
+            candidate,
+            verdict,
+            tuple(shortfall(group, candidate, paths) if verdict.feasible else None for paths in candidate.possible),
+        )
+        for (group, candidate), verdict in zip(pairs, verdicts, strict=True)
+    )
+    return [[next(checked) for _ in group.candidates] for group in groups]
+
+
+def judge_networks(
+    session: Session, label: str, groups: Sequence[Group], tasks: Sequence[tuple[str, State]]
+) -> list[Verdict]:
+    """The verdict on each case's state, with its islands held."""
+    shared = ({group.case: group.feeder for group in groups}, session.rules)
+    verdicts = session.runner.map(label, _judge_network, shared, tasks)
+    session.note(verdicts)
+    if any(verdict.state.formers for verdict in verdicts):
+        session.assumptions.append(islands.ASSUMPTION)
+    return verdicts
+
+
+def _judge_network(panel: Panel, shared: _Shared, task: tuple[str, State]) -> Verdict:
+    (feeders, rules), (case, state) = shared, task
+    feeder = feeders[case]
+    return judge(panel, energise(feeder, islands.with_islands_held(feeder, state, rules, panel.solve_reference)), rules)
+
+
+def _judge_island(panel: Panel, shared: _Shared, task: tuple[str, State]) -> Verdict:
+    (feeders, rules), (case, state) = shared, task
+    return judge(panel, energise(feeders[case], state), rules, keep_models=False)
+
+
+def _carrying_states(feeder: Feeder, network: State, paths: PossibleNetwork) -> Iterator[tuple[list[str], State]]:
+    """For each DER of a possible network, its loads and the island in which it alone feeds them alone."""
+    by_der: dict[Der, list[SupplyPath]] = defaultdict(list)
+    for path in paths:
+        if isinstance(path.source, Der) and by_forming_rank([path.source]):
+            by_der[path.source].append(path)
+    for der, own in by_der.items():
+        loads = [path.load for path in own]
+        closed = {name for path in own for link in path.links for name in link.switches}
+        off = {each.key for each in (*feeder.sources, *feeder.capacitors, *feeder.ders) if each != der}
+        off |= {load.key for load in feeder.loads if load.bus not in loads}
+        state = State(
+            open_switches=frozenset(switch.name for switch in feeder.switches) - closed,
+            damaged=network.damaged,
+            disconnected=frozenset(off),
+            formers=frozenset({der.name}),
+        )
+        yield loads, state

@@ -1,0 +1,1 @@
+"""What the storm study and the planners share."""

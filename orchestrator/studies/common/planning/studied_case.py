@@ -1,0 +1,165 @@
+"""What the storm study and the planners all start from: one case of a scenario, as a tree under its storm."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from orchestrator.hazards.fragility import Storm
+from orchestrator.hazards.tree import Flags, Floats, Tree
+from orchestrator.model.errors import InputError, listing
+from orchestrator.model.feeder import Feeder
+from orchestrator.scenario.profiles import Profiles
+from orchestrator.scenario.resolved import ResolvedScenario
+from orchestrator.scenario.scenario import PathLike, Scenario, resolve
+
+ISLAND_MARGIN = 1.05  # supply over load, for an island's losses
+FLAT = Profiles((1.0,), (0.0,))  # rated load and no sun
+
+ZONE_ASSUMPTIONS = (
+    "Lines fail independently. Bare switches, transformers, regulators, DERs and split-phase drops do not fail.",
+    "Remote switches bound the zones, and a switched line belongs to the zone below it. Every switch is remote unless "
+    "restoration.manual or restoration.stuck lists it.",
+)
+ENERGY_ASSUMPTION = (
+    "In the zone model a zone waits for the repair of its own lines and of the zones above it, one after another. "
+    "The feeder's own ties stay open. A sound zone's grid-forming generators carry the share of its peak load that "
+    f"they can with {ISLAND_MARGIN - 1:.0%} to spare; its existing PV and storage are not counted."
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """The part of a case that workers are given."""
+
+    feeder: Feeder
+    tree: Tree
+    profiles: Profiles | None
+
+
+def checked_hours(profiles: Profiles | None, feeder: Feeder) -> dict[int, str]:
+    """The peak first; and if there is any generation, the least load and the most sun."""
+    if profiles is None:
+        return {0: "rated load"}
+    hours = {profiles.hours[int(np.argmax(profiles.load))]: "peak load"}
+    if any(der.kw for der in feeder.ders):
+        hours.setdefault(profiles.hours[int(np.argmin(profiles.load))], "least load")
+    if any(der.technology == "pv" for der in feeder.ders):
+        hours.setdefault(profiles.hours[int(np.argmax(profiles.pv))], "most sun")
+    return hours
+
+
+@dataclass(frozen=True)
+class StudiedCase:
+    scenario: ResolvedScenario
+    case: str
+
+    @classmethod
+    def of(cls, scenario: Scenario | PathLike, case: str | None) -> StudiedCase:
+        resolved = resolve(scenario)
+        return cls(resolved, resolved.case_named(case))
+
+    @property
+    def feeder(self) -> Feeder:
+        return self.scenario.feeder(self.case)
+
+    @cached_property
+    def storm(self) -> Storm:
+        if (storm := self.scenario.planning.storm) is None:
+            raise self.scenario.error("this needs a storm section: its wind_m_s, and a fragility curve", "storm")
+        curves = (storm.span, storm.pole, storm.conductor, storm.pole_flood, storm.cable_flood)
+        if not any(curves) and not storm.known_probability:
+            message = "the storm needs a fragility curve, or a lines table with failure_probability"
+            raise self.scenario.error(message, "storm", "fragility")
+        return storm
+
+    @cached_property
+    def tree(self) -> Tree:
+        switching = self.scenario.restoration
+        try:
+            return Tree.of(self.feeder, switching.manual | switching.stuck)
+        except InputError as error:
+            raise self.scenario.error(str(error), "feeder") from None
+
+    @cached_property
+    def profiles(self) -> Profiles:
+        return self.scenario.profiles or FLAT
+
+    @cached_property
+    def rated_kw(self) -> dict[str, float]:
+        """By bus, of the loads that the grid feeds."""
+        loads = self.feeder.load_kva_by_bus.items()
+        return {bus: kva.real for bus, kva in loads if kva.real > 0 and bus in self.tree.node_of}
+
+    @cached_property
+    def mean_load(self) -> float:
+        return float(np.mean(self.profiles.load))
+
+    @cached_property
+    def grid(self) -> Grid:
+        return Grid(self.feeder, self.tree, self.scenario.profiles)
+
+    @cached_property
+    def generator_kw(self) -> Floats:
+        """By node, of the generators that can form an island on every phase."""
+        phases, totals = set(self.feeder.sources[0].phases), np.zeros(len(self.tree))
+        for der in self.feeder.ders:
+            able = der.technology == "generator" and der.grid_forming and phases <= set(der.phases)
+            if able and der.bus in self.tree.node_of:
+                totals[self.tree.node_of[der.bus]] += der.rated_kw
+        return totals
+
+    def seed(self, given: int | None) -> int:
+        if given is not None and given < 0:
+            raise InputError(f"the seed must be 0 or more, not {given}")
+        return self.scenario.spec.seed if given is None else given
+
+    def names(self, plan: str, key: str) -> tuple[str, ...]:
+        return self.scenario.planning.names.get((plan, key), ())
+
+    def nodes(self, plan: str, key: str) -> list[int]:
+        """Of a list of buses."""
+        if dead := [bus for bus in self.names(plan, key) if bus not in self.tree.node_of]:
+            raise self.scenario.error(f"the grid does not feed bus {listing(dead)}", "plan", plan, key)
+        return [self.tree.node_of[bus] for bus in self.names(plan, key)]
+
+    def allowed(self, plan: str, key: str) -> Flags:
+        """The nodes whose lines a list names; all that have lines if there is no list."""
+        named = self.scenario.planning.names.get((plan, key))
+        if named is None:
+            return np.array([bool(lines) for lines in self.tree.lines])
+        wanted, closed = set(named), {line.name for lines in self.tree.lines for line in lines}
+        if others := [name for name in named if name not in closed]:
+            message = f"line {listing(others)} carries no supply in the normal state, so a plan gains nothing there"
+            raise self.scenario.error(message, "plan", plan, key)
+        return np.array([any(line.name in wanted for line in lines) for lines in self.tree.lines])
+
+    def switchable(self, plan: str) -> Flags:
+        """Where a new remote switch may go. Parallel lines on one phase would need two."""
+        apart = [
+            sum(len(line.phases) for line in lines) == len({phase for line in lines for phase in line.phases})
+            for lines in self.tree.lines
+        ]
+        return np.where(apart, self.allowed(plan, "switches") & ~self.tree.switched, False)
+
+    def warnings(self) -> list[str]:
+        found = list(self.scenario.planning.notes)
+        if unfed := [bus for bus in self.feeder.load_kva_by_bus if bus not in self.tree.node_of]:
+            found.append(
+                f"the grid does not feed the load at bus {listing(unfed)} in the normal state, so it is left out"
+            )
+        if not any(self.storm.failure_probability(line) for lines in self.tree.lines for line in lines):
+            found.append("no line can fail in this storm; compare its speeds with the fragility curves, in m/s")
+        return found
+
+
+def unserved_share(firm_kw: Floats, peak_kw: Floats) -> Floats:
+    """The share of each zone's load that its firm supply cannot carry as an island."""
+    return np.clip(1 - firm_kw / np.maximum(ISLAND_MARGIN * peak_kw, 1e-12), 0, 1)
+
+
+def amount(money: float) -> str:
+    """For use in a name."""
+    return f"{money:.15g}"

@@ -1,1 +1,0 @@
-"""`feeder conformance`: which features of a feeder an engine gets wrong."""

@@ -1,0 +1,40 @@
+"""What `study` returns, and keeps in `run.json`."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from orchestrator.report.stored import RunDetails
+from orchestrator.runs.result import Result
+from orchestrator.studies.networks import COMMAND
+
+
+@dataclass(frozen=True, kw_only=True)
+class StudiedOutage:
+    description: str
+    case: str
+    damage: list[str]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Details(RunDetails):
+    base_case: str
+    rank_by: str
+    indices: dict[str, dict[str, Any]]
+    contingencies: dict[str, StudiedOutage]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class StudyResult(Result):
+    _command = COMMAND
+
+    cases: pd.DataFrame
+    networks: pd.DataFrame = field(repr=False)
+    possible_networks: pd.DataFrame = field(repr=False)
+    contingency_networks: pd.DataFrame = field(repr=False)
+    choquet: pd.DataFrame = field(repr=False)
+    tie_choices: pd.DataFrame = field(repr=False)
+    agreement: pd.DataFrame = field(repr=False)

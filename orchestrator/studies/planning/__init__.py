@@ -1,1 +1,0 @@
-"""What to build against storms: ties, hardening and zones."""

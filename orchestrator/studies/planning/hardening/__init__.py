@@ -1,1 +1,0 @@
-"""Remote switches, undergrounding, outside ties, and PV with batteries, chosen together."""

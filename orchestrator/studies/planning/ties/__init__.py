@@ -1,1 +1,0 @@
-"""Where to add ties, judged by four objectives under uncertain load."""

@@ -1,1 +1,0 @@
-"""Zones with their own gas and PV, planned in two stages."""

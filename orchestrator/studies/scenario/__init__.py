@@ -1,1 +1,0 @@
-"""Scenarios: a feeder, the changes to try on it, and the question."""

@@ -1,0 +1,14 @@
+"""Where to build ties."""
+
+from orchestrator.runs.commands import CASE, PLANS, SCENARIO, SEED, STUDY_OPTIONS, Command
+
+COMMAND = Command(
+    package=__name__,
+    name="ties",
+    group="plan",
+    function="plan_ties",
+    title="Tie placement",
+    help="Rank new ties by what they restore after given damage.",
+    operand=SCENARIO,
+    options=(CASE, PLANS, SEED, *STUDY_OPTIONS),
+)

@@ -1,0 +1,36 @@
+"""The Pareto set of tie plans, and the fuzzy satisfying choice from it."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from orchestrator.hazards.tree import Flags, Floats
+from orchestrator.scenario.planning import Satisfaction
+from orchestrator.scoring.indices import scaled
+
+OBJECTIVES = {"nrc": "nrc", "nrs": "nrs", "nra": "nra_kw", "nrl": "nrl_kw"}  # by their key in a scenario
+_COSTS = frozenset({"nrs", "nrl_kw", "tie_count"})
+
+
+def minimised(table: pd.DataFrame) -> Floats:
+    """The four objectives and the number of ties, signed so that less is better."""
+    columns = [*OBJECTIVES.values(), "tie_count"]
+    signs = np.array([1 if column in _COSTS else -1 for column in columns])
+    return np.asarray(table[columns].to_numpy(float) * signs, float).round(9)
+
+
+def pareto(table: pd.DataFrame) -> Flags:
+    """Which rows are feasible and beaten by no other feasible row."""
+    values, feasible = minimised(table), table["feasible"].to_numpy(bool)
+    rivals = values[feasible]
+    beaten = [((rivals <= row).all(axis=1) & (rivals < row).any(axis=1)).any() for row in values]
+    return np.asarray(feasible & ~np.array(beaten), bool)
+
+
+def distances(front: pd.DataFrame, wanted: Satisfaction, norm: float) -> pd.Series[float]:
+    """How far each plan's satisfactions are from those wanted. An objective in which all are equal has no say."""
+    values = front[list(OBJECTIVES.values())]
+    shares = scaled(values, values, _COSTS)
+    levels = pd.Series({column: getattr(wanted, key) for key, column in OBJECTIVES.items()})[shares.columns]
+    return (((shares - levels).abs() ** norm).sum(axis=1) ** (1 / norm)).astype(float)

@@ -1,0 +1,22 @@
+"""What `feeder init` says to a planner."""
+
+from __future__ import annotations
+
+from orchestrator.model.errors import count_of, listing
+from orchestrator.report.stored import Stored
+from orchestrator.report.summary import Summary
+from orchestrator.tools.init.result import Details
+
+
+def summarise(result: Stored) -> Summary:
+    details = result.details_as(Details)
+    size = f"{count_of(details.buses, 'bus', 'buses')} and {count_of(details.switches, 'switch', 'switches')}"
+    answer = [f"Wrote scenario.yaml for {size}."]
+    if details.critical_loads:
+        answer.append(f"Its critical loads are only the largest, at bus {listing(details.critical_loads)}: edit them.")
+    if details.breaches:
+        answer.append(
+            f"The normal state breaks a limit ({'; '.join(details.breaches)}), so networks are judged by whether "
+            "they make that worse."
+        )
+    return Summary(answer)

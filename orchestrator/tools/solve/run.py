@@ -1,0 +1,134 @@
+"""`feeder solve`: one power flow."""
+
+from __future__ import annotations
+
+import cmath
+import math
+from collections.abc import Iterable, Sequence
+
+import pandas as pd
+
+from orchestrator.engines import DEFAULT_TIMEOUT_S
+from orchestrator.engines.panel import Panel
+from orchestrator.engines.readings import Readings
+from orchestrator.model.feeder import Feeder
+from orchestrator.operations.mapping import MapBuilder, shown_limits
+from orchestrator.operations.tables import agreement_table
+from orchestrator.operations.verdict import verdict_of
+from orchestrator.scenario.scenario import PathLike, Scenario, resolve_any
+from orchestrator.tools.common.one_state import no_answer, state_assumptions, switched_circuit
+from orchestrator.tools.solve.result import Details, SolveResult
+
+_CURRENT_COLUMNS = [
+    "element",
+    "kind",
+    "from_bus",
+    "to_bus",
+    "phase",
+    "current_a",
+    "angle_deg",
+    "rating_a",
+    "loading_pct",
+]
+
+
+def solve(
+    model: Feeder | Scenario | PathLike,
+    *,
+    case: str | None = None,
+    open: Iterable[str] = (),
+    close: Iterable[str] = (),
+    engine: str | Sequence[str] | None = None,
+    fixed_taps: bool = False,
+    timeout_s: float = DEFAULT_TIMEOUT_S,
+) -> SolveResult:
+    """Solve one switch state. An island gets a grid-forming DER, and no load is shed.
+
+    Args:
+        model: A `Scenario` or `Feeder`, the path of a scenario or model, or a bundled name.
+        case: One of the scenario's cases; the first unless given.
+        open: Switches to open, each by its name or as `BUS-BUS`.
+        close: Switches to close.
+        engine: A name or several, the first being the reference; OpenDSS and GridLAB-D unless given.
+        fixed_taps: Keep regulators and capacitors as the model has them.
+        timeout_s: The most that one solve may take.
+
+    Returns:
+        A result with `feasible`, `reason`, `verified_by`, `v_min_pu`, `v_max_pu` and `losses_kw`, and the first
+        engine's tables `voltages`, `currents`, `sources` and `taps`; and `agreement`.
+
+    Raises:
+        EngineError: If an engine gives no answer.
+    """
+    scenario = resolve_any(model)
+    circuit = switched_circuit(scenario.feeder(case), open, close)
+    with Panel(engine, timeout_s) as panel:
+        flows = panel.solve(circuit, controls=not fixed_taps)
+    # Of the default pair, one that cannot represent the model is a warning; one that was asked for is an error.
+    if failed := [
+        flow for flow in flows if not flow.solved and (flow.status != "unsupported" or engine or flow is flows[0])
+    ]:
+        raise no_answer(circuit, failed, flows)
+    verdict, readings = verdict_of(circuit, flows, scenario.rules), Readings(circuit, flows[0])
+    figures = {
+        name: getattr(verdict, name)
+        for name in ("feasible", "reason", "verified_by", "v_min_pu", "v_max_pu", "losses_kw")
+    }
+    drawn = MapBuilder(scenario.rules.critical)
+    drawn.add("Feeder", "solved state", circuit.whole, verdict)
+    return SolveResult(
+        name=scenario.name,
+        inputs=scenario.inputs,
+        engines=panel.versions,
+        assumptions=tuple(state_assumptions(circuit)),
+        warnings=(*panel.warnings, *circuit.whole.notes, *verdict.warnings),
+        **figures,
+        voltages=voltages_table(readings),
+        currents=_currents_table(readings),
+        sources=pd.DataFrame(
+            [
+                (source.name, source.bus, (kva := readings.supply_kva[source.name]).real, kva.imag)
+                for source in circuit.live.sources
+            ],
+            columns=["source", "bus", "kw", "kvar"],
+        ),
+        taps=pd.DataFrame(list(readings.flow.taps.items()), columns=["regulator", "tap"]),
+        agreement=agreement_table([({}, verdict)]),
+        _files={f"models/{name}": text for name, text in verdict.models().items()},
+        _map=drawn.finished(circuit.whole),
+        _details=Details(
+            **figures,
+            limits=shown_limits(scenario.rules),
+            open_switches=circuit.whole.in_switch_order(circuit.state.open_switches),
+        ),
+    )
+
+
+def voltages_table(readings: Readings) -> pd.DataFrame:
+    live_pu = readings.voltages_pu
+    rows = [
+        (*node, abs(live_pu[node]), math.degrees(cmath.phase(live_pu[node])), True)
+        if node in live_pu
+        else (*node, 0.0, math.nan, False)
+        for node in readings.circuit.whole.nodes
+    ]
+    return pd.DataFrame(rows, columns=["bus", "phase", "v_pu", "angle_deg", "energized"])
+
+
+def _currents_table(readings: Readings) -> pd.DataFrame:
+    """The current into each live branch at its first bus."""
+    rows = [
+        (
+            each.branch.name,
+            each.branch.kind,
+            *each.branch.buses[:2],
+            each.node[1],
+            abs(each.current_a),
+            math.degrees(cmath.phase(each.current_a)),
+            each.rating_a or math.nan,
+            math.nan if each.pct is None else each.pct,
+        )
+        for each in readings.loadings()
+        if each.node[0] == each.branch.buses[0]
+    ]
+    return pd.DataFrame(rows, columns=_CURRENT_COLUMNS)
