@@ -19,6 +19,9 @@ Matrix = tuple[tuple[float, ...], ...]
 Connection = Literal["wye", "delta"]
 WindingConnection = Literal["wye", "delta", "floating_wye"]
 LoadModel = Literal["power", "impedance", "current", "zip", "exponential", "quadratic"]
+AssetClass = Literal["station", "subtransmission", "primary", "service"]
+DeviceKind = Literal["breaker", "recloser", "sectionalizer", "switch", "fuse"]
+DeviceEnd = Literal["from", "to", "both"]
 
 ABC: Phases = ("a", "b", "c")
 SPLIT: Phases = ("s1", "s2")
@@ -61,6 +64,8 @@ def leg_kv(kv: float, phases: Phases, connection: WindingConnection) -> float:
 class Element:
     kind: ClassVar[str]
     name: str
+    # Set if an importer made this up: the key of the user's own element that it is a piece of.
+    part_of: str | None = None
 
     @property
     def key(self) -> str:
@@ -93,6 +98,7 @@ class LineCode(Element):
     x_ohm_per_km: Matrix
     c_nf_per_km: Matrix
     rating_a: float | None = None  # for lines that state none of their own
+    emergency_a: float | None = None
     underground: bool = False
 
     @classmethod
@@ -127,7 +133,35 @@ class LineCode(Element):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Line(Element):
+class Device:
+    """What opens a branch. For a transformer, `from` is its first winding and `to` the others."""
+
+    kind: DeviceKind = "switch"
+    end: DeviceEnd | None = None  # unless stated, the end nearer the source in the normal state
+    remote: bool = True
+    rating_a: float | None = None  # continuous
+
+    @property
+    def clears_faults(self) -> bool:
+        return self.kind in ("breaker", "recloser", "fuse")
+
+    @property
+    def manual(self) -> bool:
+        return self.kind == "fuse" or not self.remote
+
+
+@dataclass(frozen=True, kw_only=True)
+class Asset(Element):
+    """What branches share. Each field is None unless the model or the scenario states it."""
+
+    asset_class: AssetClass | None = None  # `topology.assets` infers the rest
+    failures_per_year: float | None = None  # permanent, of the whole branch
+    temporary_faults_per_year: float | None = None
+    repair_h: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Line(Asset):
     """A line, a switch, or a line with a switch on it. Without a `code` it has `NEGLIGIBLE_OHM` a phase."""
 
     kind = "line"
@@ -137,8 +171,10 @@ class Line(Element):
     code: LineCode | None = None  # has exactly this line's phases
     length_km: float = 0.0
     rating_a: float | None = None
+    emergency_a: float | None = None
     switch: bool = False
     closed: bool = True
+    device: Device | None = None  # what its switch is; a plain remote switch unless given
 
     @property
     def buses(self) -> tuple[str, ...]:
@@ -166,7 +202,7 @@ class Winding:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Transformer(Element):
+class Transformer(Asset):
     """Two or three windings. Between delta and wye, the lower voltage lags by 30 degrees unless `leads`."""
 
     kind = "transformer"
@@ -176,6 +212,8 @@ class Transformer(Element):
     no_load_loss_pct: float = 0.0  # the core is a shunt across winding 2
     magnetizing_pct: float = 0.0
     leads: bool = False
+    emergency_kva: float | None = None
+    device: Device | None = None  # its own protection; a service transformer has a fuse even without one
 
     @property
     def buses(self) -> tuple[str, ...]:
@@ -198,7 +236,7 @@ class TapControl:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Regulator(Element):
+class Regulator(Asset):
     """A type A step regulator whose phases move together. A bank with separate taps is several regulators."""
 
     kind = "regulator"
@@ -209,6 +247,7 @@ class Regulator(Element):
     r_ohm: float = NEGLIGIBLE_OHM  # per leg, on the input side of the tap changer
     x_ohm: float = 0.0
     rating_a: float | None = None
+    emergency_a: float | None = None
     tap: int = 0
     min_tap: int = -16
     max_tap: int = 16
@@ -258,6 +297,9 @@ class Load(Shunt):
     coefficients: tuple[float, ...] = ()
     v_min_pu: float = 0.5  # the model holds between these two
     v_max_pu: float = 1.5
+    customers: int = 1
+    customer_class: str | None = None
+    sheddable: bool = False  # whether it can be turned off alone, without opening a switch
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -298,6 +340,11 @@ class Der(Shunt):
     grid_forming: bool = True
     technology: Literal["generator", "pv", "storage"] = "generator"
     energy_kwh: float | None = None
+    phase_kva: float | None = None  # the most on one phase, if that is more than an even share of `rated_kva`
+
+    @property
+    def most_phase_kva(self) -> float:
+        return max(self.phase_kva or 0.0, self.rated_kva / len(self.phases))
 
     @property
     def available_kw(self) -> float:
