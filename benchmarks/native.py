@@ -25,7 +25,7 @@ import orchestrator as fo
 from orchestrator.formats.dss.writer import DssModel
 from orchestrator.model.elements import ABC, SQRT3, Bus, Line, LineCode, Load, Source
 from orchestrator.model.feeder import Feeder
-from orchestrator.operations.feasibility import Rules
+from orchestrator.operations.limits import Rules
 from orchestrator.operations.screening import Screen
 from orchestrator.tools.solve_many.run import solve_many
 from orchestrator.topology.graph import SiteGraph

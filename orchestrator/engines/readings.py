@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from orchestrator.engines.protocol import PowerFlow
-from orchestrator.model.elements import SQRT3, Branch, Node, Transformer, legs_of
+from orchestrator.model.elements import SQRT3, Branch, Line, Node, Regulator, Transformer, legs_of
 from orchestrator.topology.circuit import Circuit
 
 _TURN = complex(-0.5, SQRT3 / 2)
@@ -57,9 +57,14 @@ class Readings:
 
     @cached_property
     def service_voltages_pu(self) -> dict[Node, float]:
-        """The magnitudes that limits apply to: between phases, such as `ab`, on an ungrounded bus."""
+        """The magnitudes that limits apply to: between phases, such as `ab`, on an ungrounded bus.
+
+        A bus that an importer added has none.
+        """
         found: dict[Node, float] = {}
         for bus in self.circuit.live.buses:
+            if bus.part_of:
+                continue
             if bus.name not in self.circuit.ungrounded:
                 found |= {(bus.name, phase): abs(self.voltages_pu[bus.name, phase]) for phase in bus.phases}
             elif len(bus.phases) > 1:
@@ -92,7 +97,7 @@ class Readings:
         """The current at each end of each closed branch, against its rating."""
         for (key, node), current_a in self.flow.currents_a.items():
             if isinstance(branch := self.circuit.live.by_key[key], Branch):
-                yield Loading(branch, node, current_a, _rating_a(branch, node))
+                yield Loading(branch, node, current_a, normal_rating_a(branch, node))
 
     def unbalances_pct(self) -> dict[str, float]:
         """Negative- over positive-sequence voltage at each three-phase bus."""
@@ -111,7 +116,19 @@ class Readings:
         return Gap(self.flow.engine, reference.flow.engine, gaps_pu[worst], mean_pu, *worst)
 
 
-def _rating_a(branch: Branch, node: Node) -> float | None:
+def normal_rating_a(branch: Branch, node: Node) -> float | None:
+    """What a loading is a share of: the lower of the ratings of the branch and of its device."""
+    return min(filter(None, (own_rating_a(branch, node), device_rating_a(branch, node))), default=None)
+
+
+def device_rating_a(branch: Branch, node: Node) -> float | None:
+    if isinstance(branch, Regulator) or not branch.device:
+        return None
+    at_its_end = isinstance(branch, Line) or (node[0] == branch.buses[0]) != (branch.device.end == "to")
+    return branch.device.rating_a if at_its_end else None
+
+
+def own_rating_a(branch: Branch, node: Node) -> float | None:
     if not isinstance(branch, Transformer):
         return branch.rating_a
     windings = [winding for winding in branch.windings if winding.bus == node[0]]

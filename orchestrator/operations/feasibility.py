@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 from orchestrator.engines.readings import Readings
-from orchestrator.model.elements import Der, Line, Node
+from orchestrator.model.elements import Branch, Der, Line, Node
 from orchestrator.model.errors import count_of, listing
+from orchestrator.operations.limits import Place, Rules
 from orchestrator.topology.circuit import Circuit
 from orchestrator.topology.graph import SiteGraph
+from orchestrator.topology.loops import added_loop
 
-Place = tuple[str, str, str]  # failure code, element key, phase
-
-_ROUNDING = 1e-6
+ROUNDING = 1e-6
+DER_SLACK = 1e-4  # of its kVA
 
 
 class Failure(NamedTuple):
@@ -25,32 +26,7 @@ class Failure(NamedTuple):
         return f"{self.code}: {self.sentence}"
 
 
-@dataclass(frozen=True, kw_only=True)
-class Rules:
-    """What a feasible state must meet, and which loads matter most."""
-
-    v_min_pu: float = 0.95
-    v_max_pu: float = 1.05
-    loading_pct: float = 100.0
-    unbalance_pct: float | None = None
-    engine_gap_pu: float = 0.002
-    radial: bool = True
-    critical: tuple[str, ...] = ()  # buses
-    priorities: Mapping[str, float] = field(default_factory=dict)  # by bus; 1 unless given
-    tolerated: Mapping[Place, float] = field(default_factory=dict)  # how far the normal state is past each limit
-
-    def tolerating(self, normal: Readings, margin_pu: float = 0.001) -> Rules:
-        """Rules under which a limit that the normal state breaks counts only if a candidate breaks it further."""
-        limits_pct = {"overload": self.loading_pct, "unbalance": self.unbalance_pct or 0}
-        tolerated: dict[Place, float] = {}
-        for place, excess, _ in _breaches(normal, self):
-            if not place[0].startswith("der_"):
-                margin = margin_pu * (limits_pct[place[0]] + excess if place[0] in limits_pct else 1)
-                tolerated[place] = max(tolerated.get(place, 0), excess + margin + _ROUNDING)
-        return replace(self, tolerated=tolerated)
-
-
-class _Breach(NamedTuple):
+class Breach(NamedTuple):
     place: Place
     excess: float
     sentence: str
@@ -58,15 +34,15 @@ class _Breach(NamedTuple):
 
 def graph_failures(circuit: Circuit, rules: Rules) -> list[Failure]:
     failures = list(_dead_loads(circuit, rules))
-    if rules.radial and circuit.trace.loops:
-        failures.insert(0, _loop(circuit))
+    if rules.radial and (loop := added_loop(circuit)):
+        failures.insert(0, _loop(circuit, *loop))
     return failures
 
 
 def flow_failures(readings: Readings, rules: Rules) -> list[Failure]:
     """One failure for each kind of limit that is broken, naming the worst place."""
-    by_code: dict[str, list[_Breach]] = {}
-    for breach in _breaches(readings, rules):
+    by_code: dict[str, list[Breach]] = {}
+    for breach in breaches_of(readings, rules):
         if breach.excess > rules.tolerated.get(breach.place, 0):
             by_code.setdefault(breach.place[0], []).append(breach)
     failures = []
@@ -78,49 +54,82 @@ def flow_failures(readings: Readings, rules: Rules) -> list[Failure]:
     return failures
 
 
-def _breaches(readings: Readings, rules: Rules) -> Iterator[_Breach]:
-    for code, side, sign, limit_pu in (
-        ("undervoltage", "under", -1, rules.v_min_pu),
-        ("overvoltage", "over", 1, rules.v_max_pu),
-    ):
-        for (bus, phase), v_pu in readings.service_voltages_pu.items():
-            if (excess := sign * (v_pu - limit_pu)) > _ROUNDING:
-                sentence = f"bus {bus} phase {phase} is at {v_pu:.4f} pu, {side} {limit_pu:g}"
-                yield _Breach((code, f"bus {bus}", phase), excess, sentence)
+def tolerating(rules: Rules, readings: Readings) -> Rules:
+    """Rules under which a limit that this state breaks counts only where it is broken further than by the margin."""
+    tolerated = dict(rules.tolerated)
+    for place, excess, _ in breaches_of(readings, rules):
+        if not place[0].startswith("der_"):
+            tolerated[place] = max(tolerated.get(place, 0), excess + rules.margin(place[0]) + ROUNDING)
+    return replace(rules, tolerated=tolerated)
+
+
+def breaches_of(readings: Readings, rules: Rules) -> Iterator[Breach]:
+    yield from _voltage_breaches(readings, rules)
+    whole, live = readings.circuit.whole, readings.circuit.live
     for loading in readings.loadings():
-        if loading.pct is not None and loading.pct > rules.loading_pct + _ROUNDING:
-            key, phase = loading.branch.key, loading.node[1]
+        if loading.pct is None or loading.pct <= min(rules.loading_pct, 100):
+            continue
+        # What is live of a transformer may be one of its units, under another name.
+        branch, phase = readings.circuit.whole_branch(loading.branch), loading.node[1]
+        limit_pct = rules.loading_limit_pct(whole, branch, loading.node)
+        if loading.pct > limit_pct + ROUNDING:
             sentence = (
-                f"{key} carries {abs(loading.current_a):.0f} A on phase {phase}, "
-                f"{loading.pct:.0f}% of its rating, over {rules.loading_pct:g}%"
+                f"{branch.key} carries {abs(loading.current_a):.0f} A on phase {phase}, "
+                f"{loading.pct:.0f}% of its rating, over {limit_pct:.4g}%"
             )
-            yield _Breach(("overload", key, phase), loading.pct - rules.loading_pct, sentence)
+            yield Breach(("overload", branch.key, phase), loading.pct - limit_pct, sentence)
     if rules.unbalance_pct is not None:
         for bus, unbalance_pct in readings.unbalances_pct().items():
-            if unbalance_pct > rules.unbalance_pct:
+            if unbalance_pct > rules.unbalance_pct and not live.bus[bus].part_of:
                 sentence = f"bus {bus} has {unbalance_pct:.2f}% voltage unbalance, over {rules.unbalance_pct:g}%"
-                yield _Breach(("unbalance", f"bus {bus}", ""), unbalance_pct - rules.unbalance_pct, sentence)
-    live = readings.circuit.live
-    outputs = [(source.former, readings.supply_kva[source.name]) for source in live.sources if source.former]
-    for der, output_kva in [*outputs, *((der, complex(der.kw, der.kvar)) for der in live.ders)]:
-        yield from _der_breaches(der, output_kva)
+                yield Breach(("unbalance", f"bus {bus}", ""), unbalance_pct - rules.unbalance_pct, sentence)
+    for source in live.sources:
+        if source.former:
+            nodes = [(source.bus, phase) for phase in source.phases]
+            flow = readings.flow
+            phase_kva = {
+                node[1]: abs(flow.voltages_v[node] * flow.currents_a[source.key, node]) / 1000 for node in nodes
+            }
+            yield from _der_breaches(source.former, readings.supply_kva[source.name], phase_kva)
+    for der in live.ders:
+        yield from _der_breaches(der, complex(der.kw, der.kvar), {})
 
 
-def _der_breaches(der: Der, output_kva: complex) -> Iterator[_Breach]:
-    slack_kva = 1e-4 * der.rated_kva
+def _voltage_breaches(readings: Readings, rules: Rules) -> list[Breach]:
+    under, over = [], []
+    for (bus, phase), v_pu in readings.service_voltages_pu.items():
+        if not rules.v_min_pu <= v_pu <= rules.v_max_pu:
+            low_pu, high_pu = rules.voltage_band_pu(readings.circuit.live.bus[bus])
+            where = f"bus {bus} phase {phase} is at {v_pu:.4f} pu"
+            if low_pu - v_pu > ROUNDING:
+                under.append(Breach(("undervoltage", f"bus {bus}", phase), low_pu - v_pu, f"{where}, under {low_pu:g}"))
+            elif v_pu - high_pu > ROUNDING:
+                over.append(Breach(("overvoltage", f"bus {bus}", phase), v_pu - high_pu, f"{where}, over {high_pu:g}"))
+    return under + over
+
+
+def _der_breaches(der: Der, output_kva: complex, phase_kva: Mapping[str, float]) -> Iterator[Breach]:
+    """A DER that follows the grid is balanced, so only a former can pass its limit on one phase alone."""
+    slack_kva = DER_SLACK * der.rated_kva
     if (excess := output_kva.real - der.available_kw) > slack_kva:
         sentence = f"DER {der.name} must supply {output_kva.real:.1f} kW, over its {der.available_kw:g} kW"
-        yield _Breach(("der_kw", der.key, ""), excess, sentence)
+        yield Breach(("der_kw", der.key, ""), excess, sentence)
     most_absorbed_kw = der.rated_kw if der.technology == "storage" else 0.0
     if (excess := -output_kva.real - most_absorbed_kw) > slack_kva:
-        yield _Breach(("der_kw", der.key, ""), excess, f"DER {der.name} must absorb {-output_kva.real:.1f} kW")
+        yield Breach(("der_kw", der.key, ""), excess, f"DER {der.name} must absorb {-output_kva.real:.1f} kW")
     if (excess := abs(output_kva) - der.rated_kva) > slack_kva:
         sentence = f"DER {der.name} must supply {abs(output_kva):.1f} kVA, over its {der.rated_kva:g} kVA"
-        yield _Breach(("der_kva", der.key, ""), excess, sentence)
+        yield Breach(("der_kva", der.key, ""), excess, sentence)
+    elif phase_kva and (excess := max(phase_kva.values()) - der.most_phase_kva) > slack_kva:
+        phase = max(phase_kva, key=phase_kva.__getitem__)
+        sentence = (
+            f"DER {der.name} must supply {phase_kva[phase]:.1f} kVA on phase {phase}, "
+            f"over its {der.most_phase_kva:.4g} kVA a phase"
+        )
+        yield Breach(("der_kva", der.key, ""), excess, sentence)
 
 
-def _loop(circuit: Circuit) -> Failure:
-    branch, first, second = circuit.trace.loops[0]
+def _loop(circuit: Circuit, branch: Branch, first: Node, second: Node) -> Failure:
     around = circuit.trace.loop_through(branch, first, second)
     switches = circuit.whole.in_switch_order(each.name for each in around if isinstance(each, Line))
     sources = sorted({circuit.trace.source[node].name for node in (first, second)})

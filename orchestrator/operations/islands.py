@@ -12,7 +12,8 @@ from orchestrator.engines.readings import Readings
 from orchestrator.model.elements import Der
 from orchestrator.model.feeder import Feeder
 from orchestrator.model.state import Dispatch, State
-from orchestrator.operations.feasibility import Rules, flow_failures, graph_failures
+from orchestrator.operations.feasibility import flow_failures, graph_failures
+from orchestrator.operations.limits import Rules
 from orchestrator.operations.shedding import FILLED_SHARE, Demand, Kept, largest_holding
 from orchestrator.topology.circuit import Circuit, energise
 from orchestrator.topology.graph import SiteGraph

@@ -12,7 +12,7 @@ import numpy as np
 from orchestrator.model.elements import ABC, Branch, Line
 from orchestrator.model.feeder import Feeder, buses_of
 from orchestrator.model.state import State
-from orchestrator.operations.feasibility import Rules
+from orchestrator.operations.limits import Rules
 from orchestrator.operations.verdict import Verdict
 from orchestrator.operations.voltage_profile import Profile
 from orchestrator.report.stored import ShownLimits

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import copy
+import itertools
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -11,10 +13,14 @@ from numpy.typing import ArrayLike, NDArray
 
 from orchestrator.engines.native import layout
 from orchestrator.engines.native.batch import solver_for
-from orchestrator.engines.native.layout import Limits, Results, Settings, States
+from orchestrator.engines.native.layout import Results, Settings, States
 from orchestrator.model.feeder import Feeder
 from orchestrator.model.state import State
-from orchestrator.operations.feasibility import _ROUNDING, Place, Rules
+from orchestrator.operations.feasibility import DER_SLACK
+from orchestrator.operations.limit_arrays import LimitArrays
+from orchestrator.operations.limits import Place, Rules
+from orchestrator.topology.circuit import energise
+from orchestrator.topology.loops import added_loop, has_normal_loops
 
 _FIRST_CODE = np.array(
     [
@@ -23,8 +29,6 @@ _FIRST_CODE = np.array(
     ],
     object,
 )
-_PLACE_CODES = ("undervoltage", "overvoltage", "overload", "unbalance", "der_kw", "der_kva")
-_DER_SLACK = 1e-4
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -48,6 +52,7 @@ class Screened:
     taps: NDArray[np.int16]  # by regulator
     voltages_pu: NDArray[np.complex128] | None  # by `Feeder.nodes`; 0 where dead
     dead_loads: NDArray[np.bool_] | None  # by load: whether it has a dead phase
+    raw: Results = field(repr=False)
 
 
 class Screen:
@@ -68,8 +73,10 @@ class Screen:
     ) -> None:
         self.feeder, self.rules = feeder, rules
         self._solver = solver_for(feeder)
+        # The engine cannot tell a loop of the normal state from one that switching adds.
+        self._tells_loops_apart = rules.radial and has_normal_loops(feeder)
         self._settings = Settings(
-            radial=bool(rules.radial),
+            radial=rules.radial and not self._tells_loops_apart,
             flag_unfed=not allow_unfed,
             solve_flagged=solve_all,
             tolerance_pu=float(tolerance_pu),
@@ -77,7 +84,7 @@ class Screen:
         self.column: Mapping[str, int] = self._solver.numbering.element  # of `damaged` and `disconnected`, by key
         self._switch = {switch.name: column for column, switch in enumerate(feeder.switches)}
         self._der = {der.name: column for column, der in enumerate(feeder.ders)}
-        self._limits = self._node_limits()
+        self.limits = LimitArrays.of(self._solver.numbering, rules)
         self._der_limits = self._ratings()
 
     def run(
@@ -88,8 +95,32 @@ class Screen:
         threads: int = 1,
         *,
         dead_loads: bool = False,
+        raw: bool = False,
     ) -> Screened:
         """Names that the feeder does not have are passed over, as `energise` passes over them."""
+        return self._screened(self._batch(states), controls, False, voltages, dead_loads, threads, raw)
+
+    def run_loadings(
+        self, state: State, load_scale: ArrayLike, dispatch_kva: ArrayLike, *, controls: bool = True, raw: bool = False
+    ) -> Screened:
+        """One state with a row of multiples, by load, and of outputs, by DER, for each loading."""
+        one, count = self._batch([state]), np.shape(load_scale)[0]
+        outages = (
+            np.arange(count).repeat(len(one.out_elements)),
+            np.tile(one.out_elements, count),
+            np.tile(one.out_damaged, count),
+        )
+        batch = self._solver.states(
+            one.closed.repeat(count, 0), outages, load_scale, dispatch_kva, one.formers.repeat(count, 0)
+        )
+        return self._screened(batch, controls, False, False, False, 1, raw)
+
+    def within(self, limits: LimitArrays) -> Screen:
+        other = copy.copy(self)
+        other.limits = limits
+        return other
+
+    def _batch(self, states: Sequence[State]) -> States:
         count, switch, der, column = len(states), self._switch, self._der, self.column
         closed = np.ones((count, len(switch)), bool)
         formers = np.zeros((count, len(der)), bool)
@@ -114,8 +145,7 @@ class Screen:
                     dispatch_kva[row, der[order.der]] = complex(order.kw, order.kvar)
         closed.ravel()[opened] = False
         scales = [state.load_scale for state in states]
-        batch = self._solver.states(closed, (rows, elements, damaged), scales, dispatch_kva, formers)
-        return self._screened(batch, controls, False, voltages, dead_loads, threads)
+        return self._solver.states(closed, (rows, elements, damaged), scales, dispatch_kva, formers)
 
     def run_arrays(
         self,
@@ -151,28 +181,44 @@ class Screen:
 
     def place(self, worst: int) -> Place:
         """The failure code, element key and phase that a number in `Screened.worst` stands for."""
-        sizes = [limit.size for limit in self._limits[:3]] + [len(self.feeder.buses), len(self._der), len(self._der)]
-        for code, size in zip(_PLACE_CODES, sizes, strict=True):
-            if not 0 <= worst < size:
-                worst -= size
-            elif code == "overload":
-                key, (_, phase) = self._solver.numbering.terminals[worst]
-                return code, key, phase
-            elif code.endswith("voltage"):
-                bus, phase = self.feeder.nodes[worst // 3]
-                other = self.feeder.bus[bus].phases[worst % 3]
-                return code, f"bus {bus}", phase if other == phase else phase + other
-            else:
-                return code, (self.feeder.buses if code == "unbalance" else self.feeder.ders)[worst].key, ""
-        raise IndexError("no limit is passed there")
+        if worst < 0:
+            raise IndexError("no limit is passed there")
+        if worst < self.limits.size:
+            return self.limits.place(worst)
+        kind, der = divmod(worst - self.limits.size, len(self._der))
+        return ("der_kw", "der_kva")[kind], self.feeder.ders[der].key, ""
+
+    def _flag_added_loops(self, batch: States, results: Results) -> None:
+        keys, feeder = list(self.column), self.feeder
+        suspect = (batch.closed & ~self._solver.normally_closed).any(axis=1) | results.formers.any(axis=1)
+        for row in np.flatnonzero(suspect):
+            entries = slice(batch.out_first[row], batch.out_first[row + 1])
+            out, damaged = batch.out_elements[entries], batch.out_damaged[entries]
+            state = State(
+                open_switches=frozenset(itertools.compress(self._switch, ~batch.closed[row])),
+                damaged=frozenset(keys[each] for each in out[damaged]),
+                disconnected=frozenset(keys[each] for each in out[~damaged]),
+                formers=frozenset(itertools.compress(self._der, results.formers[row])),
+            )
+            if added_loop(energise(feeder, state)):
+                results.outcomes["failures"][row] |= layout.NOT_RADIAL
 
     def _screened(
-        self, batch: States, controls: bool, choose_formers: bool, voltages: bool, dead_loads: bool, threads: int
+        self,
+        batch: States,
+        controls: bool,
+        choose_formers: bool,
+        voltages: bool,
+        dead_loads: bool,
+        threads: int,
+        raw: bool = False,
     ) -> Screened:
         settings = self._settings._replace(controls=bool(controls), choose_formers=choose_formers)
         results = self._solver.solve(
-            batch, self._limits, settings, voltages=voltages, dead_loads=dead_loads, threads=threads
+            batch, self.limits.squared, settings, voltages=voltages, dead_loads=dead_loads, raw=raw, threads=threads
         )
+        if self._tells_loops_apart:
+            self._flag_added_loops(batch, results)
         outcomes = results.outcomes
         code, feasible, converged = (
             _FIRST_CODE[outcomes["failures"]],
@@ -197,13 +243,14 @@ class Screen:
             taps=results.taps,
             voltages_pu=results.voltages_pu if voltages else None,
             dead_loads=results.dead_loads if dead_loads else None,
+            raw=results,
         )
 
     def _judge_ders(self, results: Results, code: Any, feasible: Any, converged: Any) -> None:
-        forming_kw, following_kw, least_kw, most_kva, rated_kva = self._der_limits
+        forming_kw, following_kw, least_kw, most_kva, most_phase_kva, rated_kva = self._der_limits
         kw, outcomes = results.der_kva.real, results.outcomes
         over_kw = np.maximum(kw - np.where(results.formers, forming_kw, following_kw), least_kw - kw)
-        over_kva = abs(results.der_kva) - most_kva
+        over_kva = np.maximum(abs(results.der_kva) - most_kva, results.phase_kva - most_phase_kva)
         broken = np.maximum(over_kw, over_kva) > 0
         if not broken.any():
             return
@@ -213,7 +260,7 @@ class Screen:
         code[rows], feasible[rows] = np.where(over_kw[rows, first] > 0, "der_kw", "der_kva"), False
         excess = np.hstack([over_kw / rated_kva, over_kva / rated_kva]) * (100 / layout.EXCESS_LOADING_PCT)
         rows = np.flatnonzero(excess.max(axis=1) > outcomes["excess"])
-        before = sum(limit.size for limit in self._limits[:3]) + len(self.feeder.buses)
+        before = self.limits.size
         outcomes["excess"][rows], outcomes["worst"][rows] = (
             excess[rows].max(axis=1),
             before + excess[rows].argmax(axis=1),
@@ -223,7 +270,7 @@ class Screen:
         rows = []
         for der in self.feeder.ders:
             slack_kw, slack_kva = (
-                max(_DER_SLACK * der.rated_kva, self.rules.tolerated.get((code, der.key, ""), 0))
+                max(DER_SLACK * der.rated_kva, self.rules.tolerated.get((code, der.key, ""), 0))
                 for code in ("der_kw", "der_kva")
             )
             absorbed_kw = der.rated_kw if der.technology == "storage" else 0.0
@@ -233,36 +280,8 @@ class Screen:
                     der.rated_kw + slack_kw,
                     -absorbed_kw - slack_kw,
                     der.rated_kva + slack_kva,
+                    der.most_phase_kva + slack_kva,
                     der.rated_kva or 1,
                 )
             )
-        return np.array(rows).reshape(-1, 5).T
-
-    def _node_limits(self) -> Limits:
-        rules, numbering = self.rules, self._solver.numbering
-        net = numbering.network
-        margins_pu = {code: np.full((len(net.nodes), 3), _ROUNDING) for code in ("undervoltage", "overvoltage")}
-        margins_pct, unbalance_pct = np.full(len(net.terminals), _ROUNDING), np.zeros(net.bus_count)
-        for (code, key, phase), excess in rules.tolerated.items():
-            if key not in self.column:
-                continue
-            element = net.elements[self.column[key]]
-            if code in margins_pu:
-                phases = self.feeder.buses[self.column[key]].phases
-                for own, other in np.ndindex(len(phases), len(phases)):
-                    if phase == phases[own] + (phases[other] if other != own else ""):
-                        margins_pu[code][element["first"] + own, other] = max(excess, _ROUNDING)
-            elif code == "overload":
-                for terminal in range(net.parts["first"][element["first"]], net.parts["stop"][element["stop"] - 1]):
-                    if numbering.terminals[terminal][1][1] == phase:
-                        margins_pct[terminal] = max(excess, _ROUNDING)
-            elif code == "unbalance":
-                unbalance_pct[self.column[key]] = excess
-        return Limits(
-            low_pu2=np.maximum(rules.v_min_pu - margins_pu["undervoltage"], 0) ** 2,
-            high_pu2=(rules.v_max_pu + margins_pu["overvoltage"]) ** 2,
-            loading_pct2=(rules.loading_pct + margins_pct) ** 2,
-            unbalance2=np.zeros(0)
-            if rules.unbalance_pct is None
-            else ((rules.unbalance_pct + unbalance_pct) / 100) ** 2,
-        )
+        return np.array(rows).reshape(-1, 6).T

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from functools import cache, cached_property
 
 from orchestrator.model.feeder import Feeder
-from orchestrator.operations.feasibility import Rules
+from orchestrator.operations.limits import Rules
 
 Kept = frozenset[str]
 Value = tuple[float, ...]  # kW in each tier, the most important first

@@ -10,7 +10,7 @@ class SwitchingRules:
     """The scenario's `restoration` section, with the feeder's own names."""
 
     isolation: str = "zone"
-    shedding: str = "load"
+    shedding: str = "zone"
     manual: frozenset[str] = frozenset()
     remote_only: bool = False
     stuck: frozenset[str] = frozenset()

@@ -13,7 +13,8 @@ from orchestrator.engines.readings import Gap, Readings
 from orchestrator.formats.models import model_files
 from orchestrator.model.errors import listing
 from orchestrator.model.state import State
-from orchestrator.operations.feasibility import Failure, Rules, flow_failures, graph_failures
+from orchestrator.operations.feasibility import Failure, flow_failures, graph_failures
+from orchestrator.operations.limits import Rules
 from orchestrator.operations.voltage_profile import Profile, profile_of
 from orchestrator.topology.circuit import Circuit
 

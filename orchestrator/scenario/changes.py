@@ -8,6 +8,7 @@ from orchestrator.model.elements import KM_PER_UNIT, Der, Element, Line, LineCod
 from orchestrator.model.errors import InputError, did_you_mean, listing
 from orchestrator.model.feeder import Feeder
 from orchestrator.model.validation import element_problems
+from orchestrator.scenario.corrections import corrected
 from orchestrator.scenario.document import Document, Location
 from orchestrator.scenario.profiles import scaled_loads
 from orchestrator.scenario.sections import Changes, Construction, DerSpec, LineChange, Tie
@@ -36,6 +37,7 @@ def changed(feeder: Feeder, changes: Changes, document: Document, location: Loca
                 if positions.setdefault(switch.name, key == "close") != (key == "close"):
                     raise InputError(f'switch "{switch.name}" is to be both open and closed')
                 feeder = _with_line(feeder, replace(switch, closed=key == "close"))
+    feeder = corrected(feeder, changes, document, location)
     return feeder if changes.load_scale == 1 else scaled_loads(feeder, changes.load_scale)
 
 
@@ -79,6 +81,7 @@ def with_der(feeder: Feeder, spec: DerSpec) -> Feeder:
         grid_forming=spec.grid_forming,
         technology=spec.technology,
         energy_kwh=spec.energy_kwh,
+        phase_kva=spec.phase_kva,
     )
     _check_new(feeder, der)
     return replace(feeder, ders=(*feeder.ders, der))
@@ -132,4 +135,6 @@ def _constructed(line: Line, spec: Construction, codes: dict[str, LineCode]) -> 
         code = replace(
             code, name=f"{code.name} {'under' if spec.underground else 'above'} ground", underground=spec.underground
         )
+    if spec.rating_a or spec.code:  # the old conductor's emergency rating goes with it
+        line = replace(line, emergency_a=code.emergency_a if code and not spec.rating_a else None)
     return replace(line, phases=phases, code=code.on(phases) if code else None, length_km=length_km, rating_a=rating_a)

@@ -62,7 +62,7 @@ class Document:
             raise InputError(Fault(f"this is not YAML: {str(error).splitlines()[0]}", self.file)) from None
         if not isinstance(node, yaml.MappingNode):
             raise InputError(
-                Fault("a scenario is a set of `key: value` lines, starting with `format: 1`", self.file, 1)
+                Fault("a scenario is a set of `key: value` lines, starting with `format: 2`", self.file, 1)
             )
         self._root = self._convert(node, 0)
 

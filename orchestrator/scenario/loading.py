@@ -12,13 +12,13 @@ from orchestrator.formats.bundled import bundled_scenarios
 from orchestrator.formats.text import recording_inputs
 from orchestrator.model.errors import Fault, InputError, did_you_mean, listing
 from orchestrator.model.feeder import Feeder
-from orchestrator.operations.feasibility import Rules
 from orchestrator.operations.switching_rules import SwitchingRules
 from orchestrator.scenario.changes import changed
 from orchestrator.scenario.document import Document
+from orchestrator.scenario.migration import migrated
 from orchestrator.scenario.planning_names import resolved_planning
 from orchestrator.scenario.profiles import Profiles, read_profiles
-from orchestrator.scenario.resolved import Outage, ResolvedScenario
+from orchestrator.scenario.resolved import Outage, ResolvedScenario, rules_of
 from orchestrator.scenario.schema import FORMAT, ScenarioFile
 from orchestrator.scenario.sections import Changes, IndexSpec, Scoring
 from orchestrator.scoring.ahp import Weights
@@ -91,7 +91,7 @@ def _read(path: Path, within: tuple[Path, ...]) -> ResolvedScenario:
         if str(version := document.get("format")).isdecimal() and int(version) > FORMAT:
             message = f"format {version} needs a newer feeder-orchestrator; this one reads up to format {FORMAT}"
             raise InputError(Fault(message, document.file, document.line("format")))
-        spec = document.validated(ScenarioFile)
+        spec = migrated(document.validated(ScenarioFile))
         model = None
         with document.at("feeder"):
             model = _load_any(_locate(spec.feeder, path.parent), (*within, path.resolve())).feeder()
@@ -142,8 +142,8 @@ def _resolved(document: Document, spec: ScenarioFile, model: Feeder, name: str) 
         spec=spec,
         document=document,
         feeders=feeders,
-        rules=Rules(
-            **spec.limits.model_dump(exclude={"judge", "no_worse_margin_pu"}),
+        rules=replace(
+            rules_of(spec.limits),
             critical=tuple(buses(spec.critical_loads, "critical load", "critical_loads", loaded=True).values()),
             priorities={bus: spec.priorities[reference] for reference, bus in prioritised.items()},
         ),

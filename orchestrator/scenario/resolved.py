@@ -7,15 +7,29 @@ from dataclasses import dataclass, field
 
 from orchestrator.model.errors import Fault, InputError, did_you_mean, listing
 from orchestrator.model.feeder import Feeder
-from orchestrator.operations.feasibility import Rules
+from orchestrator.operations.limits import EmergencyVoltages, Rules
 from orchestrator.operations.switching_rules import SwitchingRules
 from orchestrator.scenario.document import Document
 from orchestrator.scenario.planning_names import Planning
 from orchestrator.scenario.profiles import Profiles
 from orchestrator.scenario.schema import FORMAT, ScenarioFile
+from orchestrator.scenario.sections import Limits
 from orchestrator.scoring.indices import INDICES, Index
 from orchestrator.scoring.supply_metrics import Availability
 from orchestrator.topology.enumeration import PathRules
+
+
+def rules_of(limits: Limits) -> Rules:
+    return Rules(
+        v_min_pu=limits.v_min_pu,
+        v_max_pu=limits.v_max_pu,
+        loading_pct=limits.loading_pct,
+        unbalance_pct=limits.unbalance_pct,
+        engine_gap_pu=limits.engine_gap_pu,
+        emergency=EmergencyVoltages(**limits.emergency.model_dump()) if limits.after_damage == "emergency" else None,
+        margin_pu=limits.no_worse_margin_pu,
+        margin_pct=limits.no_worse_margin_pct,
+    )
 
 
 @dataclass(frozen=True)
@@ -50,7 +64,7 @@ class ResolvedScenario:
     @classmethod
     def around(cls, feeder: Feeder, inputs: Mapping[str, str]) -> ResolvedScenario:
         spec = ScenarioFile.model_construct(format=FORMAT, feeder=feeder.name)
-        return cls(name=feeder.name, inputs=inputs, spec=spec, feeders={"base": feeder})
+        return cls(name=feeder.name, inputs=inputs, spec=spec, feeders={"base": feeder}, rules=rules_of(spec.limits))
 
     @property
     def cases(self) -> tuple[str, ...]:

@@ -1,4 +1,4 @@
-"""The scenario file, format 1. `scenarios/scenario.schema.json` is generated from these classes."""
+"""The scenario file, format 2. `scenarios/scenario.schema.json` is generated from these classes."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ from orchestrator.scenario.sections import (
     Scoring,
 )
 
-FORMAT = 1
+FORMAT = 2
 
 
 class ScenarioFile(PlanningSections, Changes):

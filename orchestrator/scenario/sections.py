@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, WithJsonSchema, model_validator
 
-from orchestrator.model.elements import parse_phases
+from orchestrator.model.elements import AssetClass, DeviceKind, parse_phases
 
 
 def _printable(text: str) -> str:
@@ -90,6 +90,56 @@ class DerSpec(Section):
     grid_forming: bool = True
     technology: Literal["generator", "pv", "storage"] = "generator"
     energy_kwh: Positive | None = None
+    phase_kva: Positive | None = None
+    """The most on one phase, if the unit may give more than its kVA over its phases."""
+
+
+class DerChange(Section):
+    """Corrects a DER that the model has."""
+
+    der: Name
+    grid_forming: bool | None = None
+    energy_kwh: Positive | None = None
+    phase_kva: Positive | None = None
+
+
+class DeviceSpec(Section):
+    """Says what a line's switch or a transformer's protection is. A line that has none gets one."""
+
+    branch: Name
+    kind: DeviceKind | None = None
+    end: Name | None = None
+    """The bus at which it sits, or `both`."""
+    remote: bool | None = None
+    rating_a: Positive | None = None
+
+
+class AssetSpec(Section):
+    branch: Name
+    asset_class: AssetClass | None = None
+    emergency_a: Positive | None = None
+    """Of a line or regulator."""
+    emergency_kva: Positive | None = None
+    """Of a transformer."""
+
+
+class LoadSpec(Section):
+    load: Name
+    """A load, or a bus for each of its loads. Customers given for a bus are those of all its loads together."""
+    customers: Annotated[int, Field(ge=0)] | None = None
+    customer_class: Name | None = None
+    sheddable: bool | None = None
+    """Whether it can be turned off alone, without opening a switch."""
+
+
+class Neighbour(Section):
+    """A feeder that is not modelled, behind an open switch."""
+
+    switch: Name
+    kva: Positive
+    """The most that it can give, evenly over the switch's phases."""
+    v_pu: Annotated[float, Field(ge=0.8, le=1.2)] = 1.0
+    """Its voltage at the switch while it does."""
 
 
 class Changes(Section):
@@ -102,7 +152,21 @@ class Changes(Section):
     open: list[Name] = []
     """Switches that are open in the normal state."""
     close: list[Name] = []
+    devices: list[DeviceSpec] = []
+    assets: list[AssetSpec] = []
+    loads: list[LoadSpec] = []
+    existing_ders: list[DerChange] = []
+    neighbours: list[Neighbour] = []
     load_scale: Positive = 1.0
+
+
+class Emergency(Section):
+    """ANSI C84.1's range B. Where a normal limit is wider, that holds."""
+
+    v_min_pu: Annotated[float, Field(ge=0, le=2)] = 0.95
+    v_max_pu: Annotated[float, Field(gt=0, le=2)] = 1.058
+    low_voltage_v_min_pu: Annotated[float, Field(ge=0, le=2)] = 0.917
+    """At 600 V and under."""
 
 
 class Limits(Section):
@@ -113,10 +177,18 @@ class Limits(Section):
     """Negative- over positive-sequence voltage; unchecked unless given."""
     engine_gap_pu: Positive = 0.002
     """Engines whose voltages differ by more dispute a network."""
-    judge: Literal["absolute", "no_worse"] = "absolute"
-    """With no_worse, a limit that the normal state breaks counts only where a candidate breaks it further."""
-    no_worse_margin_pu: Annotated[float, Field(ge=0, le=0.2)] = 0.001
-    """What does not count as further: this much voltage, or this share of a loading or unbalance."""
+    judge: Literal["absolute", "no_worse"] = "no_worse"
+    """With no_worse, a limit that the normal state breaks counts only where a network breaks it further.
+
+    Restoration is always judged so.
+    """
+    no_worse_margin_pu: Annotated[float, Field(ge=0, le=0.2)] = 0.02
+    """The voltage that does not count as further."""
+    no_worse_margin_pct: Annotated[float, Field(ge=0, le=100)] = 5.0
+    """The share of a rating, or of the limit on unbalance, that does not count as further."""
+    after_damage: Literal["emergency", "normal"] = "emergency"
+    """Whether emergency voltages and ratings apply after damage."""
+    emergency: Emergency = Emergency()
 
 
 class Paths(Section):
@@ -125,7 +197,7 @@ class Paths(Section):
     open_first: list[Name] = []
     """Among equally good ways to break a loop, the first of these switches is opened."""
     through_critical_loads: bool = False
-    through_sources: bool = False
+    through_sources: bool = True
     share_ders: bool = False
     """Whether one DER may supply several critical loads."""
 
@@ -167,8 +239,8 @@ class Scoring(Section):
 class RestorationSpec(Section):
     isolation: Literal["zone", "element"] = "zone"
     """Whether damage takes out all up to the nearest switches, or only itself."""
-    shedding: Literal["load", "zone"] = "load"
-    """Whether the load of single buses can be shed, or only whole zones by opening switches."""
+    shedding: Literal["load", "zone"] = "zone"
+    """Whether load is shed by opening switches and at sheddable loads, or at any load."""
     manual: list[Name] = []
     """Switches that need a crew."""
     remote_only: bool = False

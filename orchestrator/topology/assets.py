@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
-from orchestrator.model.elements import SQRT3, SPLIT, AssetClass, Bus, Line, Transformer
+from orchestrator.model.elements import SPLIT, SQRT3, AssetClass, Bus, Line, Transformer
 from orchestrator.model.feeder import Feeder
 from orchestrator.topology.energisation import trace
 

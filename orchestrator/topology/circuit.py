@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from orchestrator.model.elements import (
     Branch,
@@ -45,6 +45,11 @@ class Circuit:
     @cached_property
     def ungrounded(self) -> Mapping[str, str]:
         return ungrounded_buses(self.live, self.trace)
+
+    def whole_branch(self, live: Branch) -> Branch:
+        """The feeder's branch of which this is what is live."""
+        key = live.key if live.key in self.whole.by_key else live.key.rpartition("_")[0]
+        return cast(Branch, self.whole.by_key[key])
 
 
 def damaged_keys(feeder: Feeder, damaged: frozenset[str]) -> frozenset[str]:

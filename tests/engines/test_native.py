@@ -180,7 +180,7 @@ def python(code, **environment):
 
 SCREENING = """
 import random
-from orchestrator.operations.feasibility import Rules
+from orchestrator.operations.limits import Rules
 from orchestrator.operations.islands import with_formers
 from orchestrator.operations.screening import Screen
 from tests.random_feeders import random_state, rich_feeder

@@ -8,8 +8,9 @@ from hypothesis import strategies as st
 from orchestrator.engines.protocol import PowerFlow
 from orchestrator.engines.readings import Readings
 from orchestrator.model.state import State
-from orchestrator.operations.feasibility import Rules
+from orchestrator.operations.feasibility import tolerating
 from orchestrator.operations.islands import with_formers, with_islands_held
+from orchestrator.operations.limits import Rules
 from orchestrator.operations.shedding import Demand
 from orchestrator.operations.verdict import judge, verdict_of
 from orchestrator.topology.circuit import energise
@@ -81,8 +82,8 @@ def test_engines_that_disagree_dispute_the_network(simulators):
 
 
 def test_no_worse_tolerates_the_normal_states_breach_and_no_more(simulators):
-    strict, normal = Rules(v_min_pu=0.99), circuit_of()
-    eased = strict.tolerating(Readings(normal, simulators.solve_reference(normal)))
+    strict, normal = Rules(v_min_pu=0.99, margin_pu=0.001), circuit_of()
+    eased = tolerating(strict, Readings(normal, simulators.solve_reference(normal)))
     assert judge(simulators, normal, eased).feasible
     assert judge(simulators, energise(FEEDER, replace(normal.state, load_scale=1.3)), eased).code == "undervoltage"
 

@@ -9,8 +9,9 @@ import pytest
 from orchestrator.engines.panel import Panel
 from orchestrator.engines.readings import Readings
 from orchestrator.model.state import State
-from orchestrator.operations.feasibility import Rules, _breaches
+from orchestrator.operations.feasibility import breaches_of, tolerating
 from orchestrator.operations.islands import with_formers
+from orchestrator.operations.limits import Rules
 from orchestrator.operations.screening import Screen
 from orchestrator.operations.verdict import judge
 from orchestrator.topology.circuit import energise
@@ -44,7 +45,7 @@ def test_it_gives_the_verdicts_of_the_feasibility_check(opendss):
         )
         if seed % 4 > 1:
             normal = energise(feeder, State.switched(feeder))
-            rules = rules.tolerating(Readings(normal, opendss.solve_reference(normal)))
+            rules = tolerating(rules, Readings(normal, opendss.solve_reference(normal)))
         states = [State.switched(feeder), *random_states(feeder, seed, 20)]
         found = Screen(feeder, rules).run(states, voltages=True, dead_loads=True)
         for row, state in enumerate(states):
@@ -78,7 +79,7 @@ def test_voltages_outputs_and_the_worst_breach(opendss, seed):
         outputs |= {each.former.name: readings.supply_kva[each.name] for each in circuit.live.sources if each.former}
         assert found.der_kva[row] == pytest.approx([outputs.get(each.name, 0) for each in feeder.ders], abs=0.01)
         excesses = {}
-        for place, excess, _ in _breaches(readings, rules):
+        for place, excess, _ in breaches_of(readings, rules):
             unit = units.get(place[0]) or feeder.by_key[place[1]].rated_kva / 10
             excesses[place] = max(excesses.get(place, 0), excess / unit)
         assert found.excess[row] == pytest.approx(max(excesses.values(), default=0), abs=2e-3)

@@ -112,13 +112,14 @@ class Solver:
         raw: bool = False,
         threads: int = 1,
     ) -> Results:
-        """`raw` adds volts to ground and the current into each terminal."""
+        """`raw` adds volts to ground, the current into each terminal, and the voltages that limits apply to."""
         if threads < 1:
             raise InputError(f"threads must be at least 1, not {threads}")
         net, count, node_count = self.network, len(states.closed), len(self.feeder.nodes)
         results = Results(
             outcomes=np.zeros(count, layout.OUTCOME),
             der_kva=np.zeros((count, len(net.ders)), complex),
+            phase_kva=np.zeros((count, len(net.ders))),
             formers=np.zeros((count, len(net.ders)), bool),
             taps=np.zeros((count, len(net.regulators)), np.int16),
             capacitors_closed=np.zeros((count, len(net.capacitors)), bool),
@@ -126,6 +127,7 @@ class Solver:
             voltages_pu=np.zeros((count * (voltages or raw), node_count), complex),
             voltages_v=np.zeros((count * raw, node_count), complex),
             currents_a=np.zeros((count * raw, len(net.terminals)), complex),
+            measured_pu=np.zeros((count * raw, limits.low_pu2.size), complex),
         )
         step = LANES * max(min(_NODES_PER_CALL // len(net.nodes), math.ceil(count / threads) + LANES - 1) // LANES, 1)
 

@@ -43,7 +43,7 @@ def _record(integers: str, reals: str = "", complexes: str = "") -> np.dtype[Any
 # `first` and `stop` are its parts, or for a bus its nodes. `site` is that of its first bus.
 ELEMENT = _record("kind first stop site")
 NODE = _record(
-    "bus first stop", reals="per_v per_line_v"
+    "bus first stop judged", reals="per_v per_line_v"
 )  # its ways; per unit for a volt to neutral, or between phases
 # A primitive admittance. Terminals before `outer` are on buses. `unit` numbers its regulator, capacitor or DER.
 # Its first variant is at `values`, beside the next part's, and the rest follow each other from `other_values`.
@@ -145,10 +145,11 @@ class States(NamedTuple):
 
 
 class Results(NamedTuple):
-    """A row for each state. The last four have no rows unless they are wanted."""
+    """A row for each state. The last five have no rows unless they are wanted."""
 
     outcomes: Array
     der_kva: Array
+    phase_kva: Array  # by DER: the most that a former supplies on one phase
     formers: Array
     taps: Array
     capacitors_closed: Array
@@ -156,6 +157,7 @@ class Results(NamedTuple):
     voltages_pu: Array
     voltages_v: Array
     currents_a: Array  # by terminal
+    measured_pu: Array  # the voltages that limits apply to, laid out as `Limits.low_pu2`; 0 where there is none
 
 
 class Topology(NamedTuple):

@@ -55,6 +55,8 @@ def record_voltages(
     worst = (spread(0.0), spread(float(layout.NONE)))
     for bus in range(net.bus_count):
         start, size = int(net.elements[bus].first), int(net.elements[bus].stop - net.elements[bus].first)
+        if not size or not net.nodes[start].judged:
+            continue
         floating = top.floating[bus]
         three = all_three_live(net, top, bus) if floating or len(limits.unbalance2) else 0
         for own in range(size):
@@ -68,6 +70,10 @@ def record_voltages(
                     measured_v -= get(work.voltage, start + other)
                     per_v2 = net.nodes[node].per_line_v ** 2
                 v_pu2 = squared(measured_v) * per_v2
+                if len(results.measured_pu):
+                    for lane in range(LANES):
+                        if (lanes & solved) >> lane & 1:
+                            results.measured_pu[first + lane, 3 * node + other] = pick(measured_v, lane) * per_v2**0.5
                 lowest = where(lanes & above(lowest, v_pu2), v_pu2, lowest)
                 highest = where(lanes & above(v_pu2, highest), v_pu2, highest)
                 low_pu2, high_pu2 = limits.low_pu2[node, other], limits.high_pu2[node, other]
@@ -133,7 +139,13 @@ def record_currents(net: Network, limits: Limits, work: Work, results: Results, 
         taken_va = spread(0j)
         for index in range(part.first, part.outer):
             terminal, current_a = net.terminals[index], terminal_current(net, work, number, index)
-            taken_va += get(work.voltage, terminal.node) * conj(current_a)
+            phase_va = get(work.voltage, terminal.node) * conj(current_a)
+            taken_va += phase_va
+            if part.kind == layout.FORMER:
+                for lane in range(LANES):
+                    if (present & solved) >> lane & 1:
+                        most_kva = results.phase_kva[first + lane, part.unit]
+                        results.phase_kva[first + lane, part.unit] = max(most_kva, abs(pick(phase_va, lane)) * 1e-3)
             if terminal.pct_per_a:
                 pct2 = squared(current_a) * terminal.pct_per_a**2
                 highest = where(present & above(pct2, highest), pct2, highest)

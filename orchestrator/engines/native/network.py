@@ -11,7 +11,7 @@ import numpy as np
 from orchestrator.engines.native import admittances, layout
 from orchestrator.engines.native.admittances import Primitive
 from orchestrator.engines.native.layout import NONE, Array, Network
-from orchestrator.engines.readings import _rating_a
+from orchestrator.engines.readings import normal_rating_a
 from orchestrator.model.demand import COLLAPSE_PU, leg_zip
 from orchestrator.model.elements import (
     Branch,
@@ -91,7 +91,7 @@ class Numbering:
             )
             self._siemens.append(variants)
             for index, node in enumerate(nodes):
-                rating_a = _rating_a(element, node) if isinstance(element, Branch) and index < outer else None
+                rating_a = normal_rating_a(element, node) if isinstance(element, Branch) and index < outer else None
                 self.terminals.append((key, node))
                 self._terminals.append(
                     {
@@ -112,6 +112,7 @@ class Numbering:
         bases = {
             bus.name: {
                 "bus": number,
+                "judged": bus.part_of is None,
                 "per_v": 1e-3 / bus.kv_ln,
                 "per_line_v": 1e-3 / bus.nameplate_kv(bus.phases, "delta"),
             }

@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 from orchestrator.model.elements import Der
 from orchestrator.model.state import Dispatch, State
-from orchestrator.operations.feasibility import Place, Rules
 from orchestrator.operations.islands import Units
+from orchestrator.operations.limits import Place, Rules
 from orchestrator.operations.restoration.relief import Relief
 from orchestrator.operations.screening import Screen, Screened
 from orchestrator.operations.shedding import MOST_BUSES_TRIED_EXHAUSTIVELY, Demand, Kept, Value, largest_holding

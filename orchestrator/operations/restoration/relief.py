@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 from orchestrator.model.elements import ABC, SPLIT, Branch, Line, Transformer
 from orchestrator.model.state import State
-from orchestrator.operations.feasibility import Place
+from orchestrator.operations.limits import Place
 from orchestrator.operations.shedding import Demand, Kept
 from orchestrator.operations.zones import Zone, Zones
 from orchestrator.topology.energisation import trace

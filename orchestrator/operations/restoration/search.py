@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 from orchestrator.model.feeder import Feeder
 from orchestrator.model.state import State
-from orchestrator.operations.feasibility import Rules
+from orchestrator.operations.limits import Rules
 from orchestrator.operations.restoration.area_search import AreaSearch, Choice
 from orchestrator.operations.restoration.bounds import Bounds, zone_figures
 from orchestrator.operations.restoration.parts import Parts

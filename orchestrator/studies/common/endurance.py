@@ -10,8 +10,8 @@ from orchestrator.engines.panel import Panel
 from orchestrator.engines.readings import Readings
 from orchestrator.model.feeder import Feeder
 from orchestrator.model.state import State
-from orchestrator.operations.feasibility import Rules
 from orchestrator.operations.islands import Island
+from orchestrator.operations.limits import Rules
 from orchestrator.operations.verdict import Verdict, verdict_of
 from orchestrator.scenario.profiles import Profiles
 from orchestrator.studies.common.session import Session

@@ -11,7 +11,8 @@ from orchestrator.model.elements import Der
 from orchestrator.model.feeder import Feeder
 from orchestrator.model.state import State
 from orchestrator.operations import islands
-from orchestrator.operations.feasibility import Failure, Rules
+from orchestrator.operations.feasibility import Failure
+from orchestrator.operations.limits import Rules
 from orchestrator.operations.verdict import Verdict, judge
 from orchestrator.studies.common.candidates import Candidate, Group
 from orchestrator.studies.common.session import Session

@@ -15,8 +15,9 @@ from orchestrator.engines import DEFAULT_TIMEOUT_S
 from orchestrator.engines.panel import Panel
 from orchestrator.engines.readings import Readings
 from orchestrator.model.state import State
-from orchestrator.operations.feasibility import Rules, flow_failures
+from orchestrator.operations.feasibility import flow_failures, tolerating
 from orchestrator.operations.islands import with_formers
+from orchestrator.operations.limits import Rules
 from orchestrator.operations.mapping import MapBuilder, shown_limits
 from orchestrator.operations.verdict import ENGINE_FAILED, Verdict
 from orchestrator.report.stored import RunDetails
@@ -92,7 +93,7 @@ class Session:
     @cached_property
     def rules(self) -> Rules:
         """The scenario's limits, eased where it asks to judge against the first case's normal state."""
-        rules, feeder = self.scenario.rules, self.scenario.feeder()
+        rules, feeder = replace(self.scenario.rules, service_overloads_fail=False), self.scenario.feeder()
         circuit = energise(feeder, with_formers(feeder, State.switched(feeder)))
         flow = self.panel.solve_reference(circuit)
         failures = flow_failures(Readings(circuit, flow), rules) if flow.solved else []
@@ -103,7 +104,7 @@ class Session:
             self.warnings.append(f"{broken}; to fail only what makes it worse, set limits.judge to no_worse")
             return rules
         self.warnings.append(f"{broken}; candidates fail only where they make it worse")
-        return rules.tolerating(Readings(circuit, flow), self.scenario.spec.limits.no_worse_margin_pu)
+        return tolerating(rules, Readings(circuit, flow))
 
 
 @contextmanager

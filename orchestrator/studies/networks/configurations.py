@@ -18,7 +18,7 @@ from orchestrator.formats.tables.cells import name_list
 from orchestrator.model.errors import InputError
 from orchestrator.model.feeder import Feeder
 from orchestrator.model.state import State
-from orchestrator.operations.feasibility import Rules
+from orchestrator.operations.limits import Rules
 from orchestrator.studies.common.candidates import Candidate, Group
 from orchestrator.studies.common.network_checks import Checked, judge_networks
 from orchestrator.studies.common.session import Session

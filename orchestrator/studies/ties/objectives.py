@@ -13,7 +13,7 @@ from orchestrator.engines.panel import Panel
 from orchestrator.hazards.tree import Floats
 from orchestrator.model.feeder import Feeder
 from orchestrator.model.state import State
-from orchestrator.operations.feasibility import Rules
+from orchestrator.operations.limits import Rules
 from orchestrator.operations.screening import Screen, Screened
 from orchestrator.operations.shedding import Demand, Kept, largest_holding
 from orchestrator.scenario.changes import with_tie

@@ -15,7 +15,7 @@ from orchestrator.engines.panel import Panel, make_engine
 from orchestrator.hazards.tree import Floats, Indices
 from orchestrator.model.feeder import Feeder
 from orchestrator.model.state import State
-from orchestrator.operations.feasibility import Rules
+from orchestrator.operations.limits import Rules
 from orchestrator.operations.screening import Screen
 from orchestrator.scenario.planning import ZonesSpec
 from orchestrator.scenario.sections import Changes, DerSpec

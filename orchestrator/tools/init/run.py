@@ -13,7 +13,8 @@ from orchestrator.engines.readings import Readings
 from orchestrator.formats.bundled import bundled_scenarios
 from orchestrator.model.errors import InputError
 from orchestrator.model.feeder import Feeder
-from orchestrator.operations.feasibility import Rules, flow_failures, graph_failures
+from orchestrator.operations.feasibility import flow_failures, graph_failures
+from orchestrator.operations.limits import Rules
 from orchestrator.scenario.scenario import PathLike, resolve_any
 from orchestrator.scenario.schema import FORMAT
 from orchestrator.tools.common.one_state import switched_circuit

@@ -19,8 +19,8 @@ from orchestrator.engines.readings import Readings
 from orchestrator.model.errors import Faults, InputError, did_you_mean
 from orchestrator.model.feeder import Feeder
 from orchestrator.model.state import Dispatch, State
-from orchestrator.operations.feasibility import Rules
 from orchestrator.operations.islands import with_formers
+from orchestrator.operations.limits import Rules
 from orchestrator.operations.verdict import verdict_of
 from orchestrator.scenario.scenario import PathLike, Scenario, resolve_any
 from orchestrator.tools.solve_many.result import SolveManyResult

@@ -9,8 +9,8 @@ import pytest
 
 import orchestrator as fo
 from orchestrator.model.state import State
-from orchestrator.operations.feasibility import Rules
 from orchestrator.operations.islands import Units
+from orchestrator.operations.limits import Rules
 from orchestrator.operations.restoration import area_search
 from orchestrator.operations.restoration.parts import Part, Parts
 from orchestrator.operations.restoration.search import Restorer

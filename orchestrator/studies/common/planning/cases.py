@@ -9,6 +9,7 @@ import yaml
 
 from orchestrator.formats.tables.cells import csv_text
 from orchestrator.model.errors import InputError, did_you_mean
+from orchestrator.scenario.schema import FORMAT
 from orchestrator.scenario.sections import Changes
 from orchestrator.studies.common.planning.studied_case import StudiedCase
 
@@ -30,7 +31,7 @@ def scenario_files(studied: StudiedCase, plans: Mapping[str, Changes]) -> dict[s
 
     scenario = studied.scenario
     files = {f"feeder/{name}": text for name, text in table_files(studied.feeder).items()}
-    content: dict[str, Any] = {"format": 1, "name": f"{scenario.name}-plans", "feeder": "feeder"}
+    content: dict[str, Any] = {"format": FORMAT, "name": f"{scenario.name}-plans", "feeder": "feeder"}
     content |= scenario.spec.model_dump(mode="json", include=_KEPT_KEYS, exclude_defaults=True)
 
     # These may name switches that only another case has.

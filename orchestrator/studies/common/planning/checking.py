@@ -15,7 +15,8 @@ from orchestrator.hazards.tree import Indices
 from orchestrator.model.feeder import E, Feeder, buses_of
 from orchestrator.model.state import State
 from orchestrator.operations import islands
-from orchestrator.operations.feasibility import Failure, Rules, flow_failures
+from orchestrator.operations.feasibility import Failure, flow_failures
+from orchestrator.operations.limits import Rules
 from orchestrator.operations.tables import VERDICT_COLUMNS, verdict_cells
 from orchestrator.operations.verdict import ENGINE_FAILED, Verdict, judge
 from orchestrator.scenario.changes import with_der, with_tie

@@ -1,0 +1,146 @@
+"""Applies what a scenario says of a feeder's devices, assets, loads, DERs and neighbours."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
+
+from orchestrator.model.elements import (
+    Branch,
+    Der,
+    Device,
+    DeviceEnd,
+    Element,
+    Line,
+    Load,
+    Regulator,
+    Source,
+    Transformer,
+)
+from orchestrator.model.errors import InputError, did_you_mean, listing
+from orchestrator.model.feeder import Feeder
+from orchestrator.scenario.document import Document, Location
+from orchestrator.scenario.sections import AssetSpec, Changes, DerChange, DeviceSpec, LoadSpec, Neighbour, Section
+from orchestrator.topology.graph import SiteGraph
+
+
+def corrected(feeder: Feeder, changes: Changes, document: Document, location: Location) -> Feeder:
+    """Faults go to the document."""
+    corrections: dict[str, Callable[[Feeder, Any], Feeder]] = {
+        "devices": _with_device,
+        "assets": _with_asset,
+        "loads": _with_loads,
+        "existing_ders": _with_der,
+        "neighbours": _with_neighbour,
+    }
+    for key, correct in corrections.items():
+        for index, spec in enumerate(getattr(changes, key)):
+            with document.at(*location, key, index):
+                feeder = correct(feeder, spec)
+    return feeder
+
+
+def _with_device(feeder: Feeder, spec: DeviceSpec) -> Feeder:
+    branch = _branch(feeder, spec.branch)
+    if isinstance(branch, Regulator):
+        raise InputError(f"{branch.key} cannot have a device; put it on a line beside it")
+    if spec.remote and (spec.kind or (branch.device and branch.device.kind)) == "fuse":
+        raise InputError("a fuse is always manual")
+    device = branch.device or Device(kind="switch" if isinstance(branch, Line) else "fuse")
+    device = replace(device, **_stated(spec, "kind", "remote", "rating_a"))
+    if spec.end is not None:
+        device = replace(device, end=_end(feeder, branch, spec.end))
+    branch = replace(branch, device=device)
+    return _replaced(feeder, [replace(branch, switch=True) if isinstance(branch, Line) else branch])
+
+
+def _end(feeder: Feeder, branch: Branch, reference: str) -> DeviceEnd:
+    if reference.casefold() == "both":
+        return "both"
+    ends = [feeder.site[bus] for bus in branch.buses]
+    bus = feeder.find_bus(reference).name
+    if bus not in branch.buses and feeder.site[bus] not in ends:
+        raise InputError(f'the end of {branch.key} is bus {" or ".join(branch.buses)}, or both, not "{reference}"')
+    return "from" if bus == branch.buses[0] or (bus not in branch.buses and feeder.site[bus] == ends[0]) else "to"
+
+
+def _with_asset(feeder: Feeder, spec: AssetSpec) -> Feeder:
+    branch = _branch(feeder, spec.branch)
+    if isinstance(branch, Transformer):
+        key, other, normal = "emergency_kva", "emergency_a", float(branch.kva)
+    else:
+        key, other, normal = "emergency_a", "emergency_kva", branch.rating_a or 0.0
+    if getattr(spec, other):
+        raise InputError(f"{branch.key} takes {key}, not {other}")
+    if (rating := getattr(spec, key)) and not 0 < normal <= rating:
+        raise InputError(f"{key} must be at least the normal rating, and {branch.key} has {normal or 'none'}")
+    return _replaced(feeder, [replace(branch, **_stated(spec, "asset_class", key))])
+
+
+def _with_loads(feeder: Feeder, spec: LoadSpec) -> Feeder:
+    folded = spec.load.casefold()
+    on_bus = [load for load in feeder.loads if load.bus.casefold() == folded]
+    loads: list[Load] = on_bus or [
+        load for load in feeder.loads if folded in (prefix + load.name.casefold() for prefix in ("", "load ", "load."))
+    ]
+    if not loads:
+        known = [name for load in feeder.loads for name in (load.name, load.bus)]
+        raise InputError(f'"{spec.load}" is neither a load nor a bus with load{did_you_mean(spec.load, known)}')
+    loads = [replace(load, **_stated(spec, "customer_class", "sheddable")) for load in loads]
+    if spec.customers is not None:
+        each, rest = divmod(spec.customers, len(loads))
+        loads = [replace(load, customers=each + (index < rest)) for index, load in enumerate(loads)]
+    return _replaced(feeder, loads)
+
+
+def _with_der(feeder: Feeder, spec: DerChange) -> Feeder:
+    names = {der.name.casefold(): der for der in feeder.ders}
+    der: Der | None = next((der for der in feeder.ders if der.name == spec.der), names.get(spec.der.casefold()))
+    if not der:
+        raise InputError(
+            f'DER "{spec.der}" is not in the feeder{did_you_mean(spec.der, (d.name for d in feeder.ders))}'
+        )
+    return _replaced(feeder, [replace(der, **_stated(spec, "grid_forming", "energy_kwh", "phase_kva"))])
+
+
+def _with_neighbour(feeder: Feeder, spec: Neighbour) -> Feeder:
+    """The neighbour becomes a source behind the switch, and what it can give becomes the switch's rating."""
+    switch = feeder.find_switch(spec.switch)
+    if switch.closed:
+        raise InputError(f'switch "{switch.name}" is closed in the normal state, so it leads to no neighbour')
+    graph = SiteGraph(feeder)
+    part = graph.parts(graph.closed_links(feeder.open_switches))
+    attached: list[Load | Der | Source] = [*feeder.loads, *feeder.ders, *feeder.sources]
+    occupied = {part[feeder.site[each.bus]] for each in attached}
+    empty = [bus for bus in reversed(switch.buses) if part[feeder.site[bus]] not in occupied]
+    if not empty:
+        raise InputError(
+            f'switch "{switch.name}" has a load, DER or source behind both bus {listing(switch.buses)}, '
+            "so it leads to no unmodelled feeder"
+        )
+    source = Source(name=f"neighbour-{switch.name}", bus=empty[0], phases=switch.phases, v_pu=spec.v_pu)
+    most_a = spec.kva / (len(switch.phases) * feeder.bus[source.bus].kv_ln * spec.v_pu)
+    device = switch.device or Device()
+    limited = replace(switch, device=replace(device, rating_a=min(most_a, device.rating_a or most_a)))
+    return replace(_replaced(feeder, [limited]), sources=(*feeder.sources, source))
+
+
+def _branch(feeder: Feeder, reference: str) -> Branch:
+    """A branch even if a bus has the same name."""
+    named = [branch for branch in feeder.branches if branch.name == reference and not branch.part_of]
+    element = named[0] if len(named) == 1 else feeder.find_element(reference)
+    if not isinstance(element, Branch):
+        raise InputError(f"{element.key} is not a line, transformer or regulator")
+    return element
+
+
+def _stated(spec: Section, *keys: str) -> dict[str, Any]:
+    return {key: value for key in keys if (value := getattr(spec, key)) is not None}
+
+
+def _replaced(feeder: Feeder, elements: Sequence[Element]) -> Feeder:
+    """With these in the place of their namesakes. All are of one kind."""
+    new, field = {element.name: element for element in elements}, f"{elements[0].kind}s"
+    changed: dict[str, Any] = {field: tuple(new.get(each.name, each) for each in getattr(feeder, field))}
+    return replace(feeder, **changed)
