@@ -129,7 +129,7 @@ class LimitArrays:
         net, index = self.numbering.network, self.numbering.element[key]
         first, stop = int(net.elements["first"][index]), int(net.elements["stop"][index])
         if code == "overload":
-            own = list(range(net.parts["first"][first], net.parts["stop"][stop - 1]))
+            own = list(self.numbering.terminals_of(key))
         elif code == "unbalance":
             own = [index]
         else:

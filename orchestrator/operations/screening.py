@@ -83,7 +83,7 @@ class Screen:
         )
         self.column: Mapping[str, int] = self._solver.numbering.element  # of `damaged` and `disconnected`, by key
         self._switch = {switch.name: column for column, switch in enumerate(feeder.switches)}
-        self._der = {der.name: column for column, der in enumerate(feeder.ders)}
+        self.der_column = {der.name: column for column, der in enumerate(feeder.ders)}
         self.limits = LimitArrays.of(self._solver.numbering, rules)
         self._der_limits = self._ratings()
 
@@ -120,8 +120,13 @@ class Screen:
         other.limits = limits
         return other
 
+    def solving_all(self) -> Screen:
+        other = copy.copy(self)
+        other._settings = self._settings._replace(solve_flagged=True)  # noqa: SLF001 - its own kind
+        return other
+
     def _batch(self, states: Sequence[State]) -> States:
-        count, switch, der, column = len(states), self._switch, self._der, self.column
+        count, switch, der, column = len(states), self._switch, self.der_column, self.column
         closed = np.ones((count, len(switch)), bool)
         formers = np.zeros((count, len(der)), bool)
         dispatch_kva = self._solver.normal_kva[None].repeat(count, 0)
@@ -185,7 +190,7 @@ class Screen:
             raise IndexError("no limit is passed there")
         if worst < self.limits.size:
             return self.limits.place(worst)
-        kind, der = divmod(worst - self.limits.size, len(self._der))
+        kind, der = divmod(worst - self.limits.size, len(self.der_column))
         return ("der_kw", "der_kva")[kind], self.feeder.ders[der].key, ""
 
     def _flag_added_loops(self, batch: States, results: Results) -> None:
@@ -198,7 +203,7 @@ class Screen:
                 open_switches=frozenset(itertools.compress(self._switch, ~batch.closed[row])),
                 damaged=frozenset(keys[each] for each in out[damaged]),
                 disconnected=frozenset(keys[each] for each in out[~damaged]),
-                formers=frozenset(itertools.compress(self._der, results.formers[row])),
+                formers=frozenset(itertools.compress(self.der_column, results.formers[row])),
             )
             if added_loop(energise(feeder, state)):
                 results.outcomes["failures"][row] |= layout.NOT_RADIAL
@@ -225,7 +230,7 @@ class Screen:
             outcomes["failures"] == 0,
             outcomes["solved"] != 0,
         )
-        if self._der:
+        if self.der_column:
             self._judge_ders(results, code, feasible, converged)
         return Screened(
             feasible=feasible,

@@ -35,6 +35,7 @@ class Verdict:
     kw_lost: float = 0.0  # shed, damaged or dead
     critical_kw_lost: float = 0.0
     warnings: tuple[str, ...] = ()
+    tolerated: tuple[Failure, ...] = ()  # limits that it breaks without failing, where a study has asked
     profile: Profile | None = field(default=None, repr=False, compare=False)
     packed_models: Mapping[str, bytes] = field(default_factory=dict, repr=False)
 

@@ -62,6 +62,10 @@ class Numbering:
         self._ground = len(self.node)
         self.network = self._network()
 
+    def terminals_of(self, key: str) -> range:
+        parts = self._own_parts[key]
+        return range(self._parts[parts[0]]["first"], self._parts[parts[-1]]["stop"])
+
     def _add_parts(self) -> None:
         feeder = self.feeder
         formers = [Source(name=der.key, bus=der.bus, phases=ordered(der.phases)) for der in feeder.ders]

@@ -1,275 +1,176 @@
 """The best switch states of one area.
 
-States are solved in the order of what they could serve at most, until none can beat what is found. With few gates
-that covers every state. With many it covers those within a few moves, and a local search goes on from there.
+States are solved in the order of what they could serve at most, until none can beat what is found. With few switches
+that covers every state. With many, `transfers` proposes the states.
 """
 
 from __future__ import annotations
 
-import heapq
-import itertools
-import math
-from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
-import numpy as np
+from orchestrator.operations.load_blocks import Value, added
+from orchestrator.operations.restoration.states import Bounded, SwitchStates, moves_of
+from orchestrator.operations.supply.parts import Part, Parts, Supply
+from orchestrator.operations.supply.shedding import NEAR_ENOUGH
+from orchestrator.operations.switchgear import Switchgear
+from orchestrator.operations.zones import Area
 
-from orchestrator.model.feeder import buses_of
-from orchestrator.operations.restoration.bounds import Bounded, Bounds, Moves, moves_of
-from orchestrator.operations.restoration.parts import Part, Parts, Served
-from orchestrator.operations.shedding import MOST_BUSES_TRIED_EXHAUSTIVELY, Value
-from orchestrator.operations.switching_rules import SwitchingRules
-from orchestrator.operations.zones import Area, Gate
-
-MOST_STATES = 20_000  # bounded at once: every state of 14 gates
+MOST_SWITCHES = 16  # with up to this many, every state is bounded
 _PROBED_TOGETHER = 8
-_NEIGHBOURS_PROBED = 48
-_SHED_AT_THE_END = 2
-_LOAD_SHARE_PER_EXCESS = 0.02  # a guess at what curing a breach costs, used only to steer the local search
-_WORST_EXCESS = 25
-_EXCESS_PER_EXTRA_COUNT = 5
+_MOST_PROGRAMMES = 12  # parts whose loads or outputs are chosen by HiGHS, for one plan
+_CHEAP_NODES = 10_000  # a smaller feeder may solve more states, in proportion
 
 
 @dataclass(frozen=True)
 class Choice:
-    moved: tuple[Gate, ...]
-    parts: tuple[Served, ...]
+    """An end state of one area."""
+
+    moved: tuple[Switchgear, ...]
+    isolating: tuple[Switchgear, ...]
+    supplies: tuple[Supply, ...]
     value: Value
-    operations: int
-    manual_operations: int
 
     @cached_property
-    def merit(self) -> tuple[Value, int, int, int, float]:
-        """More load, then fewer operations, fewer by crews, fewer islands and lower losses."""
-        islands = sum(part.former is not None for part in self.parts)
-        losses_kw = round(sum(part.losses_kw for part in self.parts), 4)
-        return self.value, -self.operations, -self.manual_operations, -islands, -losses_kw
+    def operations(self) -> int:
+        return sum(len(each.branches) for each in (*self.moved, *self.isolating))
 
-    def dominates(self, moved: tuple[Gate, ...], value: Value) -> bool:
+    @cached_property
+    def merit(self) -> tuple[Value, int, int, int, int, float]:
+        """More load, then fewer operations, fewer by crews, fewer islands, fewer units turned down, lower losses."""
+        manual = sum(len(each.branches) for each in (*self.moved, *self.isolating) if each.manual)
+        islands = sum(supply.former is not None for supply in self.supplies)
+        adjustments = sum(supply.adjustments for supply in self.supplies)
+        losses_kw = round(sum(supply.losses_kw for supply in self.supplies), 4)
+        return self.value, -self.operations, -manual, -islands, -adjustments, -losses_kw
+
+    def dominates(self, moved: Iterable[Switchgear], value: Value) -> bool:
         """Whether the other is this choice with needless operations added."""
         return value <= self.value and set(self.moved) <= set(moved)
 
 
-def added(first: Value, second: Value, sign: int = 1) -> Value:
-    return tuple(round(a + sign * b, 6) for a, b in zip(first, second, strict=True))
+def choice_of(area: Area, moved: Iterable[Switchgear], supplies: Iterable[Supply], nothing: Value) -> Choice:
+    """Only a device with something live behind it is opened to isolate."""
+    supplies = tuple(supplies)
+    live = {zone for supply in supplies for zone in supply.part.zones}
+    isolating = {each: None for zone, own in zip(area.zones, area.isolating, strict=True) if zone in live for each in own}
+    value = tuple(map(sum, zip(nothing, *(supply.value for supply in supplies), strict=True)))
+    return Choice(tuple(moved), tuple(isolating), supplies, value)
 
 
 class AreaSearch:
-    def __init__(self, area: Area, bounds: Bounds, parts: Parts, rules: SwitchingRules, wanted: int) -> None:
-        self._area, self._bounds, self._parts, self._rules, self._wanted = area, bounds, parts, rules, wanted
-        self._probed = 0.0
-        self._limited = 2 ** len(area.gates) > MOST_STATES
-        self.best: list[Choice] = []
-        self.proven = self._search()
+    """Work is counted as if nothing were remembered, so that an answer does not depend on earlier outages."""
 
-    def reaching(self, bus: str) -> Part | None:
-        """The part that reaches a bus in the most promising of the nearby states, on the grid if any does."""
-        zone = next(index for index, zone in enumerate(self._area.zones) if bus in zone.buses)
-        gates = len(self._area.gates)
-        states = self._bounds.of(moves_of(gates, 0, self._radius(gates)))
-        found = (
-            part
-            for row in range(len(states.moves))
-            for part, _ in self._parts_of(states, row, supplied=True)
-            if self._area.zones[zone] in part.zones
-        )
-        on_grid = any(zone.sources for zone in self._area.zones)
-        first = next(found, None)
-        return (
-            first
-            if not first or first.on_grid or not on_grid
-            else next((each for each in found if each.on_grid), first)
-        )
+    def __init__(self, area: Area, states: SwitchStates, parts: Parts, search_limit: int, known: Iterable[Choice]) -> None:
+        self.area, self.states, self.parts = area, states, parts
+        self.best = sorted(known, key=lambda each: each.merit, reverse=True)
+        self.exhaustive = len(states.switches) <= MOST_SWITCHES
+        self.unsolved = False  # whether a state that could have won had no solution
+        nodes = len(parts.zones.feeder.nodes)
+        self._flows_left = search_limit * max(_CHEAP_NODES // nodes, 1)
+        if not self.exhaustive:
+            self._flows_left = min(self._flows_left, 4 * search_limit)
+        self._wanted = 1
+        self._probed: set[Part] = set()
+        self._programmes: set[Part] = set()
+        self._unsettled: set[Value] = set()  # what states could serve at most, where that was not settled
 
-    @staticmethod
-    def _radius(gates: int) -> int:
-        return max(
-            most
-            for most in range(min(gates, 14) + 1)
-            if sum(math.comb(gates, n) for n in range(most + 1)) <= MOST_STATES
-        )
+    @property
+    def spent(self) -> bool:
+        return self._flows_left <= 0
 
-    def _search(self) -> bool:
-        gates, ceiling = len(self._area.gates), self._bounds.ceiling_kw
-        radius = self._radius(gates)
+    @property
+    def complete(self) -> bool:
+        return bool(self.best) and self.best[0].value >= self.states.ceiling
+
+    def gap_w(self) -> float:
+        """How much more could be served at most; 0 if the best is proven."""
+        best = self.best[0].value if self.best else (0.0,) * len(self.states.ceiling)
+        bounds = self._unsettled if self.exhaustive else [self.states.ceiling]
+        return max((sum(max(w, 0) for w in added(bound, best, -1)) for bound in bounds if bound > best), default=0.0)
+
+    def try_every_state(self, wanted: int = 1) -> None:
+        self._wanted, count = wanted, len(self.states.switches)
         # Most outages are settled by serving everything with a move or two, so look for that first.
-        examined = -1
-        for most in range(1, (min(radius, 3) if radius == gates else radius) + 1, 2 if radius == gates else 1):
-            if not self._examine(self._bounds.of(moves_of(gates, examined + 1, most)), ceiling):
-                break
-            examined = most
-            if len(self.best) == self._wanted and self.best[-1].operations <= most:
-                return True
-        if radius == gates:
-            return self._examine(self._bounds.of(moves_of(gates, 0, gates)), ())
-        if not self.best:
-            self._search_locally()
-        return bool(self.best) and self.best[0].value >= ceiling and self.best[0].operations <= examined + 1
+        for most in (1, 3) if count > 5 else ():
+            self._examine(self.states.bounded(moves_of(count, 0, most)), self.states.ceiling)
+            if len(self.best) >= wanted and self.best[wanted - 1].value >= self.states.ceiling:
+                least_isolating = 0 if not self.best else len(self.best[0].isolating)
+                if self.best[wanted - 1].operations <= most + least_isolating:
+                    return
+        self._examine(self.states.bounded(moves_of(count, 0, count)), ())
 
-    def _examine(self, states: Bounded, at_least: Value) -> bool:
-        """False if the limit on power flows cut it short."""
-        for row in range(len(states.moves)):
-            if not self._could_win(states, row, at_least):
-                break
-            if row % _PROBED_TOGETHER == 0:
-                if self._probed >= self._rules.search_limit / 2:
-                    return False
-                rows = range(row, min(row + _PROBED_TOGETHER, len(states.moves)))
-                self._probe(states, [each for each in rows if self._is_like(states, each, row) or self.best])
-            self._consider(states, row, at_least)
-        return True
-
-    @staticmethod
-    def _is_like(states: Bounded, row: int, other: int) -> bool:
-        return bool(states.operations[row] == states.operations[other] and (states.kw[row] == states.kw[other]).all())
-
-    def _could_win(self, states: Bounded, row: int, at_least: Value = ()) -> bool:
-        kw = tuple(states.kw[row].tolist())
+    def could_win(self, states: Bounded, row: int) -> bool:
         if len(self.best) < self._wanted:
-            return kw >= at_least
-        return kw >= at_least and (kw, -states.operations[row]) >= self.best[-1].merit[:2]
+            return True
+        return (states.bound(row), -states.operations[row]) >= self.best[self._wanted - 1].merit[:2]
 
-    def _probe(self, states: Bounded, rows: list[int]) -> None:
-        """A state that is far past its limits counts as several, since its controls take long to settle."""
-        rows = [row for row in rows if self._could_win(states, row)]
-        self._parts.probe(part for row in rows for part, _ in self._parts_of(states, row))
-        if self._limited:
-            self._probed += sum(1 + self._trouble(states, row)[0] // _EXCESS_PER_EXTRA_COUNT for row in rows)
+    def probe(self, states: Bounded, rows: Iterable[int]) -> None:
+        """A part that is far past its limits counts as several, since its controls take long to settle."""
+        parts = dict.fromkeys(part for row in rows for part, _ in self.states.parts(states, row))
+        self.parts.probe(parts)
+        for part in parts.keys() - self._probed:
+            self._flows_left -= 1 + int(min(self.parts.violation(part).excess, 20) // 10) * part.on_grid
+        self._probed.update(parts)
 
-    def _parts_of(self, states: Bounded, row: int, supplied: bool = False) -> Iterator[tuple[Part, Value]]:
-        """The parts on the grid and the islands that could serve something, each with the most that it could."""
-        labels = states.parts[row].tolist()
-        members = defaultdict(list)
-        for zone, label in zip(self._area.zones, labels, strict=True):
-            members[label].append(zone)
-        closed = defaultdict(list)
-        for (gate, first, _), moved in zip(self._area.gates, states.moves[row].tolist(), strict=True):
-            if gate.closed != moved:
-                closed[labels[first]].append(gate)
-        most_kw = states.part_kw[row].tolist()
-        for label, zones in members.items():
-            part = Part(tuple(zones), tuple(closed[label]))
-            if any(most_kw[label]) or part.on_grid or (supplied and part.can_form):
-                yield part, tuple(most_kw[label])
+    def charge(self, flows: int) -> None:
+        self._flows_left -= flows
 
-    def _consider(self, states: Bounded, row: int, at_least: Value = ()) -> None:
-        moved = tuple(
-            gate for (gate, _, _), move in zip(self._area.gates, states.moves[row].tolist(), strict=True) if move
-        )
-        hope, operations = tuple(states.kw[row].tolist()), int(states.operations[row])
-        if any(choice.dominates(moved, hope) for choice in self.best):
+    def consider(self, states: Bounded, row: int, at_least: Value = ()) -> None:
+        """Find what the state serves, unless that cannot reach `at_least`, and keep it if it is among the best."""
+        moved = tuple(each for each, move in zip(self.states.switches, states.moves[row].tolist(), strict=True) if move)
+        possible = bound = states.bound(row)
+        if any(choice.dominates(moved, bound) for choice in self.best):
             return
-        if len(self.best) == self._wanted:
-            at_least = max(at_least, self.best[-1].value)
-        served = []
-        for part, most_kw in sorted(self._parts_of(states, row), key=lambda each: not each[0].on_grid):
-            others = added(hope, most_kw, -1)
-            outcome = self._parts.served(part, added(at_least, others, -1) if at_least else ())
-            if outcome is None:
-                return
-            served.append(outcome)
-            hope = added(others, outcome.value)
-        manual = sum(name in self._rules.manual for gate in moved for name in gate.switches)
-        choice = Choice(moved, tuple(served), hope, operations, manual)
-        if not any(each.dominates(moved, hope) for each in self.best):
-            kept = [each for each in self.best if not choice.dominates(each.moved, each.value)]
-            self.best = sorted([*kept, choice], key=lambda each: each.merit, reverse=True)[: self._wanted]
+        is_final = not at_least
+        if len(self.best) >= self._wanted:
+            at_least = max(at_least, self.best[self._wanted - 1].value)
+        parts = sorted(self.states.parts(states, row), key=lambda each: self.parts.needs_programme(each[0]))
+        nothing, supplies, settled = (0.0,) * len(bound), [], True
+        for part, most in parts:
+            others = added(possible, most, -1)
+            supply, exact = self._supply(part, added(at_least, others, -1) if at_least else (), most)
+            settled &= exact
+            stays_dead = not (part.on_grid or part.required)
+            value = supply.value if supply else nothing
+            bound = added(bound, added(value, most, -1)) if exact and supply else bound
+            possible = added(others, value)
+            if not (supply or stays_dead) or possible < at_least:
+                break
+            supplies += [supply] if supply and (any(value) or not stays_dead) else []
+        else:
+            self._keep(choice_of(self.area, moved, supplies, nothing))
+        if is_final and not settled:
+            self._unsettled.add(bound)
 
-    def _search_locally(self) -> None:
-        """Best first, by single moves and by exchanges of an open gate for a closed one."""
-        start = self._bounds.of(moves_of(len(self._area.gates), 0, 0))
-        seen = {np.zeros_like(self._bounds.present).tobytes()}
-        frontier: list[tuple[tuple[float, ...], int, Moves, int | None]] = [
-            ((), 0, np.zeros_like(self._bounds.present), None)
-        ]
-        unsettled: list[tuple[tuple[float, ...], int, Bounded, int]] = []
-        if len(start.moves):
-            excess, trouble = self._trouble(start, 0)
-            frontier[0] = ((), 0, start.moves[0], trouble)
-            if not excess and not self._has_large_island(start, 0):
-                self._consider(start, 0)
-        while frontier and self._probed < self._rules.search_limit:
-            _, _, moves, trouble = heapq.heappop(frontier)
-            states = self._bounds.of(self._neighbours(moves))
-            rows = [
-                row
-                for row in range(len(states.moves))
-                if states.moves[row].tobytes() not in seen and self._could_win(states, row)
-            ]
-            if trouble is None and (own := self._bounds.of(moves[None])).kw.size and not self._trouble(own, 0)[0]:
-                rows = [row for row in rows if tuple(states.kw[row]) > tuple(own.kw[0])]
-            rows = self._most_useful(states, rows, moves, trouble)
-            self._probe(states, rows)
-            for row in rows:
-                seen.add(states.moves[row].tobytes())
-                excess, trouble = self._trouble(states, row)
-                cost_kw = _LOAD_SHARE_PER_EXCESS * excess * states.kw[row].sum()
-                rank = (*-states.kw[row, :-1], cost_kw - states.kw[row, -1], states.operations[row])
-                heapq.heappush(frontier, (rank, len(seen), states.moves[row], trouble))
-                if excess or self._has_large_island(states, row):
-                    unsettled.append((rank, len(seen), states, row))
-                elif self._could_win(states, row):
-                    self._consider(states, row)
-            if self.best and self.best[0].value >= self._bounds.ceiling_kw:
-                return
-        hopeful = (each[2:] for each in sorted(unsettled) if self._could_win(*each[2:]))
-        for states, row in itertools.chain(
-            itertools.islice(hopeful, _SHED_AT_THE_END), [(start, 0)] * len(start.moves)
+    def _supply(self, part: Part, at_least: Value, most: Value) -> tuple[Supply | None, bool]:
+        if self.parts.needs_programme(part) and part not in self._programmes:
+            gain = added(most, at_least, -1) if at_least else most
+            slight = not any(gain[:-1]) and gain[-1] <= max(NEAR_ENOUGH * sum(most), self.parts.blocks.step_w)
+            large = self.parts.is_large(part)
+            if (large and slight and self._programmes) or len(self._programmes) >= _MOST_PROGRAMMES * (1 if large else 8):
+                return None, False
+            self._programmes.add(part)
+        self.unsolved |= self.parts.violation(part).code == "not_converged"
+        return self.parts.supply(part, at_least)
+
+    def _keep(self, choice: Choice) -> None:
+        live = {bus for supply in choice.supplies for zone in supply.part.zones for bus in zone.buses} if any(choice.moved) else set()
+        if all(live.intersection(each.buses) for each in choice.moved) and not any(
+            each.dominates(choice.moved, choice.value) for each in self.best
         ):
-            if self._could_win(states, row):
-                self._consider(states, row)
+            kept = [each for each in self.best if not choice.dominates(each.moved, each.value)]
+            self.best = sorted([*kept, choice], key=lambda each: each.merit, reverse=True)
 
-    def _has_large_island(self, states: Bounded, row: int) -> bool:
-        """Shedding one takes many power flows, so it waits until the search knows which are worth it."""
-        islands = (part for part, _ in self._parts_of(states, row) if not part.on_grid)
-        return any(sum(len(zone.load_buses) for zone in part.zones) > MOST_BUSES_TRIED_EXHAUSTIVELY for part in islands)
-
-    def _neighbours(self, moves: Moves) -> Moves:
-        singles = np.eye(len(moves), dtype=bool)
-        closed = moves ^ self._bounds.present
-        exchanges = (singles[closed][:, None] | singles[~closed][None]).reshape(-1, len(moves))
-        return np.asarray(np.vstack([singles, exchanges[:: len(exchanges) // MOST_STATES + 1]]) ^ moves)
-
-    def _trouble(self, states: Bounded, row: int) -> tuple[float, int | None]:
-        """How far the state's grid parts are past their limits without shedding, and in which zone."""
-        readings = [self._parts.first_reading(part) for part, _ in self._parts_of(states, row) if part.on_grid]
-        worst = max((each for each in readings if not each.feasible), key=lambda each: each.excess, default=None)
-        if worst is None or worst.place is None:
-            return _WORST_EXCESS * bool(worst), None
-        bus = buses_of(self._parts.feeder.by_key[worst.place[1]])[-1]
-        return min(worst.excess, _WORST_EXCESS), next(
-            (index for index, zone in enumerate(self._area.zones) if bus in zone.buses), None
-        )
-
-    def _most_useful(self, states: Bounded, rows: list[int], moves: Moves, trouble: int | None) -> list[int]:
-        """Half from those that could serve most, half from the rest; first those that open a gate near the trouble."""
-        if trouble is None:  # go straight for more load; with much damage that takes many moves
-            return rows[: 2 * _PROBED_TOGETHER]
-        closed = moves ^ self._bounds.present
-        nearness = self._shared_depths(closed, trouble)
-        score = ((states.moves ^ moves) & closed) @ nearness
-        top = [row for row in rows if (states.kw[row] == states.kw[rows[0]]).all()]
-        chosen = sorted(top, key=lambda row: -score[row])[: _NEIGHBOURS_PROBED // 2]
-        rest = sorted(rows[len(top) :], key=lambda row: -score[row])
-        return [*chosen, *rest, *(row for row in top if row not in chosen)][:_NEIGHBOURS_PROBED]
-
-    def _shared_depths(self, closed: Moves, trouble: int) -> np.ndarray:
-        """For each closed gate, how many gates the way to it shares with the way to the troubled zone."""
-        ways: dict[int, tuple[int, ...]] = {index: () for index, zone in enumerate(self._area.zones) if zone.sources}
-        beside = defaultdict(list)
-        for column, (_, first, second) in enumerate(self._area.gates):
-            if closed[column]:
-                beside[first].append((second, column))
-                beside[second].append((first, column))
-        queue = list(ways)
-        for zone in queue:
-            for other, column in beside[zone]:
-                if other not in ways:
-                    ways[other] = (*ways[zone], column)
-                    queue.append(other)
-        depths, troubled = np.zeros(len(closed)), set(ways.get(trouble, ()))
-        for way in filter(None, ways.values()):
-            depths[way[-1]] = len(troubled.intersection(way))
-        return depths
+    def _examine(self, states: Bounded, at_least: Value) -> None:
+        for row in range(len(states.moves)):
+            if not self.could_win(states, row) or states.bound(row) < at_least:
+                return
+            if row % _PROBED_TOGETHER == 0:
+                if self.spent:
+                    self._unsettled.update(map(tuple, states.bound_w[row:].tolist()))
+                    return
+                rows = range(row, min(row + _PROBED_TOGETHER, len(states.moves)))
+                self.probe(states, [each for each in rows if self.could_win(states, each) and states.bound(each) >= at_least])
+            self.consider(states, row, at_least)

@@ -2,15 +2,32 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from orchestrator.engines.panel import Panel
+from orchestrator.engines.readings import Readings
+from orchestrator.model.state import State
+from orchestrator.operations.feasibility import breaches_of, flow_failures, graph_failures, tolerating
+from orchestrator.operations.limits import Rules
 from orchestrator.operations.restoration.search import Plan, Problem
-from orchestrator.operations.verdict import ENGINE_FAILED, Verdict, judge
-from orchestrator.topology.circuit import energise
+from orchestrator.operations.restoration.steps import step_circuit
+from orchestrator.operations.verdict import ENGINE_FAILED, Verdict, verdict_of
 
 MOST_PLANS_TRIED = 6
-BLACKED_OUT = "the grid is left off, because no switch state with it keeps the limits; check the scenario's limits"
+BLACKED_OUT = "the grid is left off, because no switching relieves what the damage overloads"
+UNSOLVED = "a state that might serve more has no power flow solution, so it was passed over, though it broke no limit"
+_ENGINE_SLACK = 5e-5  # limits are eased by what the native engine finds, and the simulators differ from it a little
+
+
+@dataclass(frozen=True)
+class Check:
+    """A state to solve, with the limits for its damage. It needs no restorer, so any worker can take it at once."""
+
+    state: State
+    rules: Rules
+    unavoidable: bool = False  # whether protection and isolation alone lead to it, so that its violations are no fault
+    keep_models: bool = False
 
 
 @dataclass(frozen=True)
@@ -19,23 +36,48 @@ class Confirmed:
 
     plan: Plan
     verdict: Verdict
-    rejected: tuple[tuple[Plan, Verdict], ...]
+    rejected: tuple[tuple[Plan, Verdict], ...] = ()
 
 
-def confirm(panel: Panel, problem: Problem, damaged: frozenset[str], keep_models: bool = True) -> Confirmed:
+def check_of(problem: Problem, plan: Plan, keep_models: bool = False) -> Check:
+    restorer, damaged = problem.restorer(), plan.state.damaged
+    areas = restorer.restored(damaged)[1]
+    unavoidable = plan.state == restorer.baseline(damaged).state and not any(area.overloaded for area in areas)
+    return Check(plan.state, restorer.limits(damaged).as_rules(_ENGINE_SLACK), unavoidable, keep_models)
+
+
+def judged(panel: Panel, problem: Problem, check: Check) -> Verdict:
+    """Its `tolerated` says which limits the state breaks all the same."""
+    circuit, rules = step_circuit(problem, check.state), check.rules
+    flows = panel.solve(circuit) if circuit.live.sources and not graph_failures(circuit, rules) else ()
+    solved = next((Readings(circuit, flow) for flow in flows if flow.solved), None)
+    if solved and check.unavoidable and flow_failures(solved, rules):
+        rules = tolerating(replace(rules, margin_pu=max(rules.margin_pu, _ENGINE_SLACK)), solved)
+    verdict = verdict_of(circuit, flows, rules, keep_models=check.keep_models)
+    if solved and verdict.feasible:
+        strict = replace(rules, tolerated={}, service_overloads_fail=True)
+        return replace(verdict, tolerated=tuple(flow_failures(solved, strict)))
+    return verdict
+
+
+def candidates(problem: Problem, damaged: frozenset[str]) -> Iterator[Plan]:
+    """The best plan, the next best, and isolating alone."""
     restorer = problem.restorer()
-    tried = [(plan := restorer.best(damaged), verdict_on(panel, problem, plan, keep_models))]
-    if not tried[0][1].feasible and tried[0][1].code != ENGINE_FAILED:
-        for plan in restorer.plans(damaged, MOST_PLANS_TRIED):
-            if plan.state != tried[0][0].state:
-                if (verdict := verdict_on(panel, problem, plan, keep_models)).feasible:
-                    return Confirmed(replace(plan, proven_optimal=False), verdict, tuple(tried))
-                tried.append((plan, verdict))
+    yield (best := restorer.best(damaged))
+    others = restorer.alternatives(damaged, MOST_PLANS_TRIED - 1)
+    yield from others
+    if all(each.state != restorer.baseline(damaged).state for each in (best, *others)):
+        yield restorer.baseline(damaged)
+
+
+def confirm(panel: Panel, problem: Problem, damaged: frozenset[str], keep_models: bool = False) -> Confirmed:
+    tried: list[tuple[Plan, Verdict]] = []
+    for plan in candidates(problem, damaged):
+        verdict = judged(panel, problem, check_of(problem, plan, keep_models))
+        if verdict.feasible or (verdict.code == ENGINE_FAILED and not tried):
+            return Confirmed(plan.portable(), verdict, tuple(tried))
+        tried.append((plan.portable(), verdict))
     return Confirmed(*tried[0], tuple(tried[1:]))
-
-
-def verdict_on(panel: Panel, problem: Problem, plan: Plan, keep_models: bool = False) -> Verdict:
-    return judge(panel, energise(problem.feeder, plan.state), problem.rules, keep_models=keep_models)
 
 
 def checkers(verdict: Verdict) -> tuple[str, ...]:

@@ -1,158 +1,322 @@
-"""The best end states after given damage."""
+"""What a fault costs: the baseline that isolating alone leaves, and the best end states beyond it."""
 
 from __future__ import annotations
 
+import math
 import threading
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
+import numpy as np
+
+from orchestrator.model.errors import EngineError
 from orchestrator.model.feeder import Feeder
 from orchestrator.model.state import State
+from orchestrator.operations.feasibility import ROUNDING
+from orchestrator.operations.limit_arrays import LimitArrays
 from orchestrator.operations.limits import Rules
-from orchestrator.operations.restoration.area_search import AreaSearch, Choice
-from orchestrator.operations.restoration.bounds import Bounds, zone_figures
-from orchestrator.operations.restoration.parts import Parts
-from orchestrator.operations.shedding import Value
+from orchestrator.operations.load_blocks import Indices, LoadBlocks, Value
+from orchestrator.operations.protection import Clearing
+from orchestrator.operations.restoration.area_search import AreaSearch, Choice, choice_of
+from orchestrator.operations.restoration.states import SwitchStates
+from orchestrator.operations.restoration.transfers import TransferSearch
+from orchestrator.operations.screening import Screen
+from orchestrator.operations.supply.parts import Part, Parts, Supply
+from orchestrator.operations.switchgear import Switchgear
 from orchestrator.operations.switching_rules import SwitchingRules
-from orchestrator.operations.zones import Aftermath, Area, Zone, Zones
+from orchestrator.operations.zones import Area, Isolation, Zone, Zones
+from orchestrator.topology.groups import joined_groups
 
-_MOST_REMEMBERED = 5_000
+TOLERANCE_PU = 1e-7
+_MOST_REMEMBERED = 2_000
 _latest = threading.local()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Loss:
+    """Load that is not served, at its rating."""
+
+    kw_by_bus: Mapping[str, float]
+    by_tier: Value
+    kw: float
+    critical_kw: float
+    customers: int
 
 
 @dataclass(frozen=True, kw_only=True)
 class Plan:
     state: State  # every load that is not served is disconnected in it
-    isolating: frozenset[str]  # the switches that open to isolate the damage
-    shed: frozenset[str]  # live buses whose load is switched off
-    lost_kw_by_bus: Mapping[str, float]
-    lost_kw_by_tier: Value
-    kw_lost: float
-    critical_kw_lost: float
+    shed: frozenset[str]  # the keys of the loads that are switched off at a live bus
+    lost: Loss
+    baseline: Loss  # what isolating alone loses
     switch_operations: int
-    proven_optimal: bool
-    blacked_out: bool  # whether a sound grid source is left off, as no state with it keeps the limits
+    bound_kw: float  # the most that any plan could serve beyond this one
+    unsolved: bool = False  # whether that is open because a power flow did not converge
+    blacked_out: bool = False  # whether a sound source is left off, as nothing else relieves what the damage overloads
+    choices: tuple[Choice, ...] = field(default=(), repr=False, compare=False)
+
+    @property
+    def proven_optimal(self) -> bool:
+        return not self.bound_kw
+
+    def portable(self) -> Plan:
+        """Without what only the restorer that found it can read."""
+        return replace(self, choices=())
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """What a worker needs to restore a feeder."""
+    """What a worker needs to restore a feeder. `rules` are the limits of normal operation."""
 
     feeder: Feeder
     rules: Rules
     switching: SwitchingRules
+    start: frozenset[str] | None = None  # the open switches before the damage, if not those of the normal state
+
+    @property
+    def open_switches(self) -> frozenset[str]:
+        return self.feeder.open_switches if self.start is None else self.start
 
     def restorer(self) -> Restorer:
         """One for each thread, kept from task to task."""
         if getattr(_latest, "problem", None) is not self:
-            _latest.problem, _latest.restorer = self, Restorer(self.feeder, self.rules, self.switching)
+            _latest.problem, _latest.restorer = self, Restorer(self)
         restorer: Restorer = _latest.restorer
         return restorer
+
+
+@dataclass(frozen=True)
+class Restored:
+    """One area's answer."""
+
+    baseline: Choice
+    search: AreaSearch | None  # None if the baseline serves all that can be reached
+    choices: list[Choice]
+    gap_w: float = 0.0
+    parts: Parts | None = None  # under the limits that the baseline leaves
+    overloaded: bool = False  # whether the damage itself takes an asset past its emergency rating
 
 
 class Restorer:
     """Remembers what it has solved, so keep one for many outages. Its answers do not depend on their order."""
 
-    def __init__(self, feeder: Feeder, rules: Rules, switching: SwitchingRules) -> None:
-        self.feeder, self.switching = feeder, switching
-        self.rules = replace(rules, radial=not switching.meshed)
-        self._zones = Zones(feeder, switching)
-        self._parts = Parts(self._zones, self.rules, switching)
-        self._figures: dict[Zone, list[float]] = {}
-        self._searches: dict[tuple[Area, int], AreaSearch] = {}
-
-    @property
-    def flows(self) -> int:
-        """How many power flows it has solved."""
-        return self._parts.flows
+    def __init__(self, problem: Problem) -> None:
+        self.feeder, self.switching, self._critical = problem.feeder, problem.switching, problem.rules.critical
+        self._rules = replace(problem.rules.after_damage(), service_overloads_fail=False, tolerated={})
+        self.zones = Zones(self.feeder, self.switching, problem.start)
+        self.blocks = LoadBlocks(self.feeder, self._rules, self.switching.shedding == "load")
+        self._restored: dict[Area, Restored] = {}
 
     def effect(self, damaged: frozenset[str]) -> Hashable:
-        """Equal for outages that leave the same feeder to restore."""
-        aftermath = self._zones.after(damaged)
-        return aftermath.areas, aftermath.isolating
+        """Equal for outages that leave the same feeder to restore, and so have the same plan."""
+        sections, lost = self.zones.fault(damaged)
+        return (sections, lost) if self.switching.isolation == "zone" else self.zones.after(damaged).areas
+
+    def prepare(self, outages: Iterable[frozenset[str]]) -> None:
+        """Solves their baselines together, which is several times quicker than one by one."""
+        isolations = ((damaged, self.zones.after(damaged)) for damaged in outages)
+        self.parts.probe_after(
+            (outage_state(damaged, isolation.clearing), part)
+            for damaged, isolation in isolations
+            for area in isolation.areas
+            for part in _baseline_parts(area)
+        )
 
     def best(self, damaged: frozenset[str]) -> Plan:
-        return self.plans(damaged, 1)[0]
+        isolation, areas = self.restored(damaged)
+        return self._plan(damaged, isolation, areas, [each.choices[0] for each in areas])
 
-    def plans(self, damaged: frozenset[str], wanted: int) -> list[Plan]:
-        """Up to `wanted` plans, best first. An area in which no state holds is left dead."""
-        aftermath = self._zones.after(damaged)
-        searches = [self._search(area, damaged, wanted) for area in aftermath.areas]
-        best = [search.best[0] for search in searches if search.best]
-        others = [
-            [other if each is search.best[0] else each for each in best]
-            for search in searches
-            for other in search.best[1:]
-        ]
-        proven = all(search.proven for search in searches)
-        plans = [self._plan(damaged, aftermath, choices, False) for choices in others]
-        plans.sort(key=lambda plan: (plan.lost_kw_by_tier, plan.switch_operations))
-        return [self._plan(damaged, aftermath, best, proven), *plans][:wanted]
+    def baseline(self, damaged: frozenset[str]) -> Plan:
+        isolation, areas = self.restored(damaged)
+        return self._plan(damaged, isolation, areas, [each.baseline for each in areas])
 
-    def why_lost(self, damaged: frozenset[str], buses: Iterable[str], *, in_detail: bool = True) -> dict[str, str]:
-        """For each of these unserved buses, a code and a sentence."""
-        aftermath = self._zones.after(damaged)
-        area_of = {bus: area for area in aftermath.areas for zone in area.zones for bus in zone.load_buses}
-        freed = self._reachable_if_all_could_move(damaged) if self.switching.immovable else set()
-        reasons = {}
-        for bus in buses:
-            if bus in aftermath.out:
-                isolated = self.switching.isolation == "zone" and f"bus {bus}" not in damaged
-                reasons[bus] = "damaged: " + (
-                    "no switch parts it from the damage" if isolated else "its bus is damaged"
-                )
-            elif bus in freed and bus not in area_of:
-                reasons[bus] = "switch_immovable: the way to a source needs a switch that is stuck or manual"
-            elif bus not in area_of:
-                reasons[bus] = "cut_off: no undamaged way leads to a source"
-            elif in_detail and (part := self._search(area_of[bus], damaged, 1).reaching(bus)):
-                reasons[bus] = self._parts.why_not(part, bus)
-            else:
-                reasons[bus] = "shed: serving it too would break a limit"
-        return reasons
+    def alternatives(self, damaged: frozenset[str], wanted: int) -> list[Plan]:
+        """Up to so many next-best plans, each differing from the best in one area."""
+        isolation, areas = self.restored(damaged)
+        best, plans = [each.choices[0] for each in areas], []
+        for index, area in enumerate(areas):
+            others = area.choices[1:]
+            if area.search and area.search.exhaustive and wanted:
+                further = AreaSearch(area.search.area, area.search.states, area.search.parts, self.switching.search_limit, area.choices)
+                further.try_every_state(wanted + 1)
+                others = [each for each in further.best if each.merit <= best[index].merit and each is not best[index]]
+            plans += [self._plan(damaged, isolation, areas, [*best[:index], each, *best[index + 1 :]]) for each in others[:wanted]]
+        return sorted(plans, key=lambda plan: (plan.lost.by_tier, plan.switch_operations))[:wanted]
 
-    def _reachable_if_all_could_move(self, damaged: frozenset[str]) -> set[str]:
-        zones = Zones(self.feeder, replace(self.switching, stuck=frozenset(), remote_only=False))
-        return {bus for area in zones.after(damaged).areas for zone in area.zones for bus in zone.load_buses}
+    def limits(self, damaged: frozenset[str]) -> LimitArrays:
+        """What a plan for this damage must keep: the emergency limits, eased where they are broken without it."""
+        eased = [area.parts.screen.limits.tolerated for area in self.restored(damaged)[1] if area.parts]
+        limits = self.parts.screen.limits
+        rules = replace(limits.rules, radial=not self.switching.meshed)
+        return replace(limits, rules=rules, tolerated=np.max([limits.tolerated, *eased], axis=0))
 
-    def _search(self, area: Area, damaged: frozenset[str], wanted: int) -> AreaSearch:
-        self._parts.damaged = damaged
-        if (area, wanted) not in self._searches:
-            if len(self._searches) > _MOST_REMEMBERED:
-                self._searches.clear()
-            demand = self._parts.demand
-            for zone in area.zones:
-                if zone not in self._figures:
-                    self._figures[zone] = zone_figures(zone, demand)
-            bounds = Bounds(area, [self._figures[zone] for zone in area.zones], demand, self.switching)
-            self._searches[area, wanted] = AreaSearch(area, bounds, self._parts, self.switching, wanted)
-        return self._searches[area, wanted]
+    def restored(self, damaged: frozenset[str]) -> tuple[Isolation, list[Restored]]:
+        isolation = self.zones.after(damaged)
+        outage = self.parts.outage = outage_state(damaged, isolation.clearing)
+        if len(self._restored) * max(len(self.blocks), 100) > 100 * _MOST_REMEMBERED:
+            self._restored.clear()
+        for area in isolation.areas:
+            if area not in self._restored:
+                self._restored[area] = self._restore(area)
+            (self._restored[area].parts or self.parts).outage = outage
+        return isolation, [self._restored[area] for area in isolation.areas]
 
-    def _plan(self, damaged: frozenset[str], aftermath: Aftermath, choices: Sequence[Choice], proven: bool) -> Plan:
-        demand = self._parts.demand
-        parts = [part for choice in choices for part in choice.parts]
-        moved = {name for choice in choices for gate in choice.moved for name in gate.switches}
-        kept = frozenset[str]().union(*(part.kept for part in parts))
-        lost_kw = {bus: kva.real for bus, kva in demand.kva.items() if bus not in kept}
-        off = {source.key for source in self.feeder.sources}.difference(*(part.sources for part in parts))
-        off = off.union(*(part.off for part in parts), *(self._parts.load_keys[bus] for bus in lost_kw))
+    @cached_property
+    def parts(self) -> Parts:
+        """Under the limits after damage, eased by what the normal state already breaks."""
+        # The search itself keeps states radial, and it alone can tell which loops the normal state has.
+        screen = Screen(self.feeder, replace(self._rules, radial=False), allow_unfed=True, tolerance_pu=TOLERANCE_PU)
+        excess = _excess(screen, State.switched(self.feeder))
+        if excess is None and self.feeder.sources:
+            raise EngineError(
+                f"the native engine, which searches for plans, finds no solution of {self.feeder.name} in its normal "
+                "state, so no plan can be judged; `feeder solve` shows whether the simulators do"
+            )
+        return Parts(self.zones, self.blocks, screen if excess is None else screen.within(screen.limits.tolerating(excess)))
+
+    def _restore(self, area: Area) -> Restored:
+        fed = _baseline_parts(area)
+        self.parts.probe(fed)
+        baseline = choice_of(area, (), map(self.parts.unrelieved, fed), self.blocks.value(self.blocks.in_zones(())))
+        whole = baseline.value >= self.blocks.value(self.blocks.in_zones(area.zones))
+        if whole and all(self.parts.violation(part).feasible for part in fed):
+            return Restored(baseline, None, [baseline])
+        parts, overloaded = self._eased(fed)
+        if whole and not overloaded:
+            return Restored(baseline, None, [baseline], parts=parts)
+        required = {zone for part in fed for zone in part.zones}
+        # Where the damage itself overloads an asset, load is moved first, then shed, and the source is opened last.
+        attempts = [(required, True), (set[Zone](), True), (set[Zone](), False)]
+        for live, grid in attempts:
+            states = SwitchStates(area, self.blocks, live, meshed=self.switching.meshed, grid=grid)
+            known = [choice_of(area, (), (), (0.0,) * self.blocks.tier_count)] * (not grid) if overloaded else [baseline]
+            search = searched(area, states, parts, self.switching.search_limit, known)
+            if search.best:
+                break
+        return Restored(baseline, search, search.best, search.gap_w(), parts, overloaded)
+
+    def _eased(self, fed: Sequence[Part]) -> tuple[Parts, bool]:
+        """Limits that tolerate the baseline's own violations, and whether it overloads an asset beyond toleration."""
+        screen, overloaded = self.parts.screen, False
+        limits, stranded = screen.limits, [self.parts.stranded]
+        for part in fed:
+            (way,) = self.parts.ways(part)
+            stranded.append(way.lacking_phase)
+            if way.violation.feasible and not limits.tolerated.any():
+                continue
+            if (excess := _excess(screen, way.state)) is not None:
+                most = self._most_tolerated if not way.violation.feasible else math.inf
+                limits = limits.tolerating(excess, np.where(excess > most, most, math.inf))
+                overloaded |= bool((excess > np.maximum(limits.tolerated, ROUNDING)).any())
+        if limits is screen.limits and not any(map(len, stranded)):
+            return self.parts, False
+        parts = Parts(self.zones, self.blocks, screen.within(limits), np.concatenate(stranded))
+        parts.outage = self.parts.outage
+        return parts, overloaded
+
+    @cached_property
+    def _most_tolerated(self) -> np.ndarray:
+        """A baseline may break any limit but an emergency rating, unless the normal state is as far past it."""
+        limits = self.parts.screen.limits
+        emergency = LimitArrays.of(limits.numbering, replace(limits.rules, emergency_ratings=True, loading_pct=max(limits.rules.loading_pct, 100)))
+        most, span = np.full(limits.size, math.inf), limits.spans["overload"]
+        rated = np.isfinite(limits.limit[span])
+        most[span][rated] = np.maximum(emergency.limit[span][rated] - limits.limit[span][rated], limits.tolerated[span][rated])
+        return most + ROUNDING
+
+    def _plan(self, damaged: frozenset[str], isolation: Isolation, areas: list[Restored], choices: list[Choice]) -> Plan:
+        supplies = [supply for choice in choices for supply in choice.supplies]
+        moved = {each for choice in choices for each in choice.moved}
+        opened = {each for choice in choices for each in choice.isolating} | _staying_tripped(isolation.clearing, supplies)
+        switched = {name for each in moved for name in each.names}
+        open_switches = self.zones.open_switches.union(*(each.names for each in opened - moved if each.on_lines)) ^ switched
+        lost = self._lost_blocks(supplies)
+        in_use = {source.key for supply in supplies if supply.part.on_grid for zone in supply.part.zones for source in zone.sources}
+        off = {source.key for source in self.feeder.sources} - in_use
+        off.update(branch.key for each in opened if not each.on_lines for branch in each.branches)
+        short_w = sum(max(sum(area.choices[0].value) - sum(choice.value), 0) + (choice.value < area.choices[0].value) for area, choice in zip(areas, choices, strict=True))
         return Plan(
             state=State(
-                open_switches=(self.feeder.open_switches | aftermath.isolating) ^ moved,
+                open_switches=open_switches,
                 damaged=damaged,
-                disconnected=frozenset(off),
-                formers=frozenset(part.former for part in parts if part.former),
-                dispatch=tuple(order for part in parts for order in part.dispatch),
+                disconnected=self.blocks.load_keys(lost).union(off, *(supply.off for supply in supplies)),
+                formers=frozenset(supply.former for supply in supplies if supply.former),
+                dispatch=tuple(order for supply in supplies for order in supply.dispatch),
             ),
-            isolating=aftermath.isolating,
-            shed=frozenset[str]().union(*(part.shed for part in parts)),
-            lost_kw_by_bus=lost_kw,
-            lost_kw_by_tier=demand.value(lost_kw),
-            kw_lost=round(sum(lost_kw.values(), 0.0), 6),
-            critical_kw_lost=round(sum((lost_kw.get(bus, 0.0) for bus in self.rules.critical), 0.0), 6),
-            switch_operations=len(aftermath.isolating) + len(moved),
-            proven_optimal=proven,
-            blacked_out=any(
-                source.key in off for area in aftermath.areas for zone in area.zones for source in zone.sources
-            ),
+            shed=self.blocks.load_keys(np.array([block for supply in supplies for block in supply.shed], np.intp)),
+            lost=self._loss(lost),
+            baseline=self._loss(self._lost_blocks([supply for area in areas for supply in area.baseline.supplies])),
+            switch_operations=len(open_switches ^ self.zones.open_switches),
+            bound_kw=(sum(area.gap_w for area in areas) + short_w) / 1000,
+            unsolved=any(area.search and area.search.unsolved and area.gap_w for area in areas),
+            blacked_out=any(source.key in off for area in isolation.areas for zone in area.zones for source in zone.sources),
+            choices=tuple(choices),
         )
+
+    def _lost_blocks(self, supplies: Sequence[Supply]) -> Indices:
+        lost = np.ones(len(self.blocks), bool)
+        for supply in supplies:
+            lost[self.blocks.in_zones(supply.part.zones)] = False
+            lost[list(supply.shed)] = True
+        return np.flatnonzero(lost)
+
+    def _loss(self, lost: Indices) -> Loss:
+        kw_by_bus: dict[str, float] = {}
+        for block, kw in zip(lost.tolist(), self.blocks.kva[lost].real.tolist(), strict=True):
+            bus = self.blocks.bus[block]
+            kw_by_bus[bus] = round(kw_by_bus.get(bus, 0.0) + kw, 6)
+        return Loss(
+            kw_by_bus=kw_by_bus,
+            by_tier=self.blocks.value(lost),
+            kw=round(sum(kw_by_bus.values(), 0.0), 6),
+            critical_kw=round(sum((kw_by_bus.get(bus, 0.0) for bus in self._critical), 0.0), 6),
+            customers=int(self.blocks.customers[lost].sum()),
+        )
+
+
+def searched(area: Area, states: SwitchStates, parts: Parts, search_limit: int, known: Iterable[Choice]) -> AreaSearch:
+    search = AreaSearch(area, states, parts, search_limit, known)
+    if search.exhaustive:
+        search.try_every_state()
+    else:
+        TransferSearch(search).run()
+    return search
+
+
+def outage_state(damaged: frozenset[str], clearing: Clearing) -> State:
+    """With every device open that parts the faulted zone from the rest."""
+    parted = [*clearing.boundary, *(each for each in clearing.tripped if not each.isolates)]
+    return State(
+        open_switches=frozenset(name for each in parted if each.on_lines for name in each.names),
+        damaged=damaged,
+        disconnected=frozenset(branch.key for each in parted if not each.on_lines for branch in each.branches),
+    )
+
+
+def _baseline_parts(area: Area) -> list[Part]:
+    """What the sources feed once the damage is isolated and protection has closed again."""
+    closed = [(each, first, second) for each, first, second in area.switches if each.closed]
+    beside: list[list[int]] = [[] for _ in area.zones]
+    for _, first, second in closed:
+        beside[first].append(second)
+        beside[second].append(first)
+    parts = []
+    for group in map(set, joined_groups(range(len(area.zones)), beside.__getitem__)):
+        zones = tuple(area.zones[index] for index in sorted(group))
+        if any(zone.sources for zone in zones):
+            parts.append(Part(zones, tuple(each for each, first, _ in closed if first in group), zones, True))
+    return parts
+
+
+def _staying_tripped(clearing: Clearing, supplies: Sequence[Supply]) -> set[Switchgear]:
+    """A device that tripped closes again only if it is outside the faulted zone, and has something to feed."""
+    outside = [each for each in clearing.tripped if each.isolates and each not in clearing.boundary]
+    live = {bus for supply in supplies for zone in supply.part.zones for bus in zone.buses} if outside else set()
+    return set(clearing.tripped).difference(each for each in outside if live.issuperset(each.buses))
+
+
+def _excess(screen: Screen, state: State) -> np.ndarray | None:
+    """How far each place is past its limit. None if the state has no solution."""
+    found = screen.solving_all().run([state], raw=True)
+    return screen.limits.excess(found.raw)[0] if found.converged[0] else None

@@ -2,26 +2,30 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
 from orchestrator.model.elements import Line
-from orchestrator.model.feeder import buses_of
 from orchestrator.model.state import State
 from orchestrator.operations.restoration.search import Plan, Problem
-from orchestrator.operations.screening import Screen
+from orchestrator.operations.switchgear import Switchgear
 from orchestrator.topology.circuit import Circuit, energise
-from orchestrator.topology.graph import SiteGraph
+from orchestrator.topology.groups import joined_groups
+from orchestrator.topology.loops import added_loop
 
-Action = Literal["trip", "open", "reclose", "shed", "disconnect", "close", "start"]
-_MOST_ORDERS_TRIED = 300
+Action = Literal["trip", "open", "reclose", "shed", "disconnect", "dispatch", "close", "start"]
+_MOST_ORDERS_TRIED = 100
+_SOURCE_BREAKER = "breaker"
 
 
 class Operation(NamedTuple):
     action: Action
-    elements: tuple[str, ...]  # names of switches, sources, buses or a DER; keys for `disconnect`
+    kind: str  # of its elements
+    elements: tuple[str, ...]  # names; keys for `disconnect`
     purpose: str
+    device: str = ""
+    manual: bool = False
 
 
 @dataclass(frozen=True)
@@ -29,10 +33,11 @@ class Step:
     operation: Operation
     state: State  # after it
     looped: bool = False  # whether it closes a brief loop
+    forced: bool = False  # whether protection left what is live, so that no order could have avoided its violations
 
 
 def switching_order(problem: Problem, plan: Plan) -> list[Step]:
-    """Isolate, switch the rest in an order that keeps every limit if there is one, then start the islands."""
+    """Trip and isolate; reclose and switch the rest in an order that keeps every limit, if any does; start islands."""
     order = _Order(problem, plan)
     steps = list(order.isolation())
     state = steps[-1].state if steps else order.start
@@ -41,65 +46,105 @@ def switching_order(problem: Problem, plan: Plan) -> list[Step]:
     return steps + list(order.islands(steps[-1].state if steps else state))
 
 
-def step_circuit(problem: Problem, step: Step) -> Circuit:
+def step_circuit(problem: Problem, state: State) -> Circuit:
     """Load that waits for a later step is dead by intent, so it is marked as off."""
-    circuit = energise(problem.feeder, step.state)
-    waiting = {load.key for load in problem.feeder.loads if load.bus not in circuit.live.bus}
-    return (
-        energise(problem.feeder, replace(step.state, disconnected=step.state.disconnected | waiting))
-        if waiting
-        else circuit
-    )
+    circuit = energise(problem.feeder, state)
+    waiting = frozenset(load.key for load in problem.feeder.loads if load.bus not in circuit.live.bus)
+    left_out = {**circuit.left_out, **{key: "disconnected" for key in waiting if circuit.left_out[key] == "dead"}}
+    return replace(circuit, state=replace(state, disconnected=state.disconnected | waiting), left_out=left_out)
 
 
 class _Order:
     def __init__(self, problem: Problem, plan: Plan) -> None:
+        restorer = problem.restorer()
         self._problem, self._plan, self._feeder = problem, plan, problem.feeder
-        self.start = State(open_switches=self._feeder.open_switches, damaged=plan.state.damaged)
-        self._gangs = [link.switches for link in SiteGraph(self._feeder).switch_links]
-        final = energise(self._feeder, plan.state)
-        self._island_of = {bus: source.former.name for (bus, _), source in final.trace.source.items() if source.former}
-        self._on_grid = [bus.name for bus in final.live.buses if bus.name not in self._island_of]
+        self.start = State(open_switches=problem.open_switches, damaged=plan.state.damaged)
+        self._switchgear = restorer.zones.switchgear
+        self._clearing = restorer.zones.after(plan.state.damaged).clearing
+        self._screen = restorer.parts.screen.within(restorer.limits(plan.state.damaged))
+        supplies = [supply for choice in plan.choices for supply in choice.supplies]
+        # For each live bus, its former; None on the grid.
+        self._former_of = {bus: each.former for each in supplies for zone in each.part.zones for bus in zone.buses}
         self._sources_off = plan.state.disconnected & {source.key for source in self._feeder.sources}
         self._orders_left = _MOST_ORDERS_TRIED
 
     def isolation(self) -> Iterator[Step]:
-        """A source that would still feed the damage after the first opening has tripped, and stays off until clear."""
+        """Protection acts at once, so each of its steps shows the state after them all."""
         state = self.start
-        feeding = energise(self._feeder, replace(state, damaged=frozenset())).trace
-        upstream = {
-            branch.name
-            for key in sorted(state.damaged)
-            for bus in buses_of(self._feeder.by_key[key])
-            for phase in self._feeder.bus[bus].phases
-            for branch, _ in feeding.upstream((bus, phase))
-        }
-        gangs = sorted(self._gangs_of(self._plan.isolating), key=lambda gang: gang[0] not in upstream)
-        first_open = replace(state, open_switches=state.open_switches.union(*gangs[:1]))
-        tripped = (self._sources_feeding_damage(first_open) | self._sources_off) - state.damaged
-        if self._problem.switching.isolation == "element":  # a source at a damaged bus is out with it
-            tripped &= {source.key for source in energise(self._feeder, state).live.sources}
-        if tripped:
-            state = replace(state, disconnected=frozenset(tripped))
-            yield Step(Operation("trip", self._names(tripped), "keep the source off the damage"), state)
-        for gang in gangs:
-            state = replace(state, open_switches=state.open_switches.union(gang))
-            yield Step(Operation("open", gang, "isolate the damage"), state)
+        trips = [_operating("trip", each, "clear the fault", manual=False) for each in self._clearing.tripped]
+        trips += self._source_trips()
+        for operation in trips:
+            state = self._after(state, operation)
+        yield from (Step(operation, state, forced=True) for operation in trips)
+        by_source = self._order_from_source()
+        for each in sorted(self._isolating(state), key=lambda each: min(by_source.get(bus, 1) for bus in each.buses)):
+            operation = _operating("open", each, "isolate the damage")
+            yield Step(operation, state := self._after(state, operation), forced=True)
+
+    def _source_trips(self) -> list[Operation]:
+        by_zone, damaged = self._problem.switching.isolation == "zone", self.start.damaged
+        purposes = {source: "clear the fault" for source in self._clearing.tripped_sources}
+        for source in (each for each in self._feeder.sources if each.key in self._sources_off and each not in purposes):
+            if source.key in damaged and by_zone:
+                purposes[source] = "part the lost source from the feeder"
+            elif source.key not in damaged and source.bus not in self._clearing.faulted_buses:
+                purposes[source] = "no switching relieves the overload"
+        return [Operation("trip", "source", (each.name,), why, _SOURCE_BREAKER) for each, why in purposes.items()]
+
+    def _order_from_source(self) -> dict[str, int]:
+        """0 for the buses that the baseline feeds."""
+        baseline = self._problem.restorer().baseline(self.start.damaged).choices
+        return {bus: 0 for each in baseline for supply in each.supplies for zone in supply.part.zones for bus in zone.buses}
+
+    def _isolating(self, state: State) -> list[Switchgear]:
+        """The devices to open around all that stays dead and joined to the damage."""
+        opening = self._opening(state)
+        if self._problem.switching.isolation == "element":
+            return []
+        beside: dict[str, list[str]] = {bus.name: [] for bus in self._feeder.buses if bus.name not in self._former_of}
+        for branch in self._feeder.branches:
+            if not (isinstance(branch, Line) and branch.name in state.open_switches):
+                for bus in beside.keys() & set(branch.buses):
+                    beside[bus] += branch.buses
+        boundary = set(self._clearing.boundary)
+        faulted = self._clearing.faulted_buses.union(*(each.buses for each in boundary))
+        dead = {bus for group in joined_groups(beside, beside.__getitem__) if faulted.intersection(group) for bus in group}
+        return [each for each in opening if each in boundary or dead.intersection(each.buses)]
+
+    def _opening(self, state: State) -> list[Switchgear]:
+        return [each for each in self._switchgear if _is_open(each, self._plan.state) and not _is_open(each, state)]
 
     def switching(self, state: State) -> list[Operation]:
-        """Opening comes before closing, and load is shed before it is picked up."""
-        wanted, plan = self._plan.state.open_switches, self._plan
-        shed = tuple(bus for bus in self._on_grid if bus in plan.shed)
-        units = (*self._feeder.capacitors, *self._feeder.ders)
-        off = tuple(each.key for each in units if each.key in plan.state.disconnected and each.bus in self._on_grid)
-        back = state.disconnected - self._sources_off
+        """Reclosing comes first, so that most customers are back soonest. Load is shed before it is picked up."""
+        plan = self._plan
+        closing = [each for each in self._switchgear if _is_open(each, state) and not _is_open(each, plan.state)]
+        back = [source for source in self._feeder.sources if source.key in state.disconnected - self._sources_off]
+        units = [each for each in (*self._feeder.capacitors, *self._feeder.ders) if self._former_of.get(each.bus, "") is None]
+        off = [each for each in units if each.key in plan.state.disconnected]
+        ordered = {order.der for order in plan.state.dispatch}
+        lowered = tuple(each.name for each in units if each.kind == "der" and each.name in ordered)
         return [
-            *([Operation("shed", shed, "keep within the limits")] if shed else []),
-            *([Operation("disconnect", off, "avoid overvoltage")] if off else []),
-            *(Operation("open", gang, "part the feeder") for gang in self._gangs_of(wanted - state.open_switches)),
-            *([Operation("reclose", self._names(back), "the damage is isolated")] if back else []),
-            *(Operation("close", gang, "restore supply") for gang in self._gangs_of(state.open_switches - wanted)),
+            *(Operation("reclose", "source", (each.name,), "the damage is isolated", _SOURCE_BREAKER) for each in back),
+            *(_operating("reclose", each, "the damage is isolated") for each in closing if each.closed),
+            *self._shedding(None, "keep within the limits"),
+            *(
+                Operation("disconnect", kind, keys, "keep within the limits")
+                for kind in ("capacitor", "der")
+                if (keys := tuple(each.key for each in off if each.kind == kind))
+            ),
+            *([Operation("dispatch", "der", lowered, "turn down to keep within the limits")] if lowered else []),
+            *(_operating("open", each, "part the feeder") for each in self._opening(state)),
+            *(_operating("close", each, "restore supply") for each in closing if not each.closed),
         ]
+
+    def _shedding(self, former: str | None, purpose: str) -> Iterator[Operation]:
+        """Whole buses by their names, and the rest load by load."""
+        shed = [load for load in self._feeder.loads if load.key in self._plan.shed and self._former_of[load.bus] == former]
+        partly = {load.bus for load in self._feeder.loads if load.key not in self._plan.shed}
+        if buses := tuple({load.bus: None for load in shed if load.bus not in partly}):
+            yield Operation("shed", "bus", buses, purpose)
+        if loads := tuple(load.name for load in shed if load.bus in partly):
+            yield Operation("shed", "load", loads, purpose)
 
     def as_listed(self, state: State, operations: Sequence[Operation]) -> list[Step]:
         return [Step(operation, state := self._after(state, operation)) for operation in operations]
@@ -109,7 +154,7 @@ class _Order:
         if not operations:
             return []
         self._orders_left -= 1
-        rules, brief_loops = self._problem.rules, self._problem.switching.brief_loops
+        brief_loops = self._problem.switching.brief_loops
         opening = any(operation.action == "open" for operation in operations)
         allowed = [
             operation
@@ -117,85 +162,65 @@ class _Order:
             if (operation.action == "open" if looped else operation.action != "close" or brief_loops or not opening)
         ]
         states = [self._after(state, operation) for operation in allowed]
-        strict = Screen(self._feeder, rules, allow_unfed=True).run(states)
-        loose = (
-            Screen(self._feeder, replace(rules, radial=False), allow_unfed=True).run(states) if brief_loops else strict
-        )
-        for row in sorted(
-            range(len(allowed)), key=lambda row: -round(loose.served_kw.item(row), 6) if brief_loops else 0
-        ):
-            loop = (
-                brief_loops
-                and not looped
-                and strict.code[row] == "not_radial"
-                and self._has_one_source_a_loop(states[row])
-            )
-            if self._orders_left > 0 and (
-                strict.feasible[row] or (loop and loose.feasible[row]) or self._all_dead(states[row])
-            ):
-                rest = self.within_limits(states[row], [each for each in operations if each is not allowed[row]], loop)
-                if rest is not None:
-                    operation = allowed[row]._replace(purpose="close a brief loop") if loop else allowed[row]
-                    return [Step(operation, states[row], loop), *rest]
+        found = self._screen.run(states)
+        for row in sorted(range(len(allowed)), key=lambda row: -round(found.served_kw.item(row), 6) if brief_loops else 0):
+            if self._orders_left <= 0 or not (found.feasible[row] or self._all_dead(states[row])):
+                continue
+            # Only while an opening is still to come can a state have a loop that the plan has not.
+            circuit = energise(self._feeder, states[row]) if brief_loops and opening else None
+            loop = bool(circuit and not self._problem.switching.meshed and added_loop(circuit))
+            if circuit and ((loop and looped) or _parallels_sources(circuit)):
+                continue
+            rest = self.within_limits(states[row], [each for each in operations if each is not allowed[row]], loop)
+            if rest is not None:
+                operation = allowed[row]._replace(purpose="close a brief loop") if loop else allowed[row]
+                return [Step(operation, states[row], loop), *rest]
         return None
 
     def islands(self, state: State) -> Iterator[Step]:
         """Each is switched and shed while dead, and started last, so two live islands never meet."""
         final = self._plan.state
         for former in sorted(final.formers):
-            buses = {bus for bus, name in self._island_of.items() if name == former}
-            shed = tuple(bus.name for bus in self._feeder.buses if bus.name in buses and bus.name in self._plan.shed)
-            if shed:
-                operation = Operation("shed", shed, f"fit the island of DER {former}")
+            for operation in self._shedding(former, f"fit the island of DER {former}"):
                 yield Step(operation, state := self._after(state, operation))
-            banks = {bank.key for bank in self._feeder.capacitors if bank.bus in buses}
-            ders = {der.name for der in self._feeder.ders if der.bus in buses}
-            orders = tuple(order for order in final.dispatch if order.der in ders)
-            state = replace(
-                state,
-                formers=state.formers | {former},
-                disconnected=state.disconnected | banks,
-                dispatch=state.dispatch + orders,
-            )
-            yield Step(
-                Operation("start", (former,), "form the island" + ", with its capacitors off" * bool(banks)), state
-            )
+            banks = {bank.key for bank in self._feeder.capacitors if self._former_of.get(bank.bus) == former}
+            ders = {der.name for der in self._feeder.ders if self._former_of.get(der.bus) == former}
+            state = replace(self._dispatching(state, ders), formers=state.formers | {former}, disconnected=state.disconnected | banks)
+            purpose = "form the island" + ", with its capacitors off" * bool(banks)
+            yield Step(Operation("start", "der", (former,), purpose), state)
+
+    def _dispatching(self, state: State, ders: Iterable[str]) -> State:
+        names = set(ders)
+        return replace(state, dispatch=state.dispatch + tuple(each for each in self._plan.state.dispatch if each.der in names))
 
     def _after(self, state: State, operation: Operation) -> State:
-        names = frozenset(operation.elements)
-        if operation.action == "shed":
-            return replace(
-                state, disconnected=state.disconnected | {load.key for load in self._feeder.loads if load.bus in names}
-            )
-        if operation.action == "disconnect":
-            return replace(state, disconnected=state.disconnected | names)
-        if operation.action == "reclose":
-            return replace(state, disconnected=state.disconnected - {f"source {name}" for name in names})
-        return replace(state, open_switches=state.open_switches ^ names)
-
-    def _gangs_of(self, switches: frozenset[str]) -> list[tuple[str, ...]]:
-        return [moved for gang in self._gangs if (moved := tuple(name for name in gang if name in switches))]
-
-    def _names(self, keys: frozenset[str]) -> tuple[str, ...]:
-        return tuple(self._feeder.by_key[key].name for key in sorted(keys))
+        action, kind, names = operation.action, operation.kind, frozenset(operation.elements)
+        if action == "dispatch":
+            return self._dispatching(state, names)
+        if kind == "line":
+            return replace(state, open_switches=state.open_switches ^ names)
+        if kind == "bus":
+            keys = frozenset(load.key for load in self._feeder.loads if load.bus in names)
+        else:
+            keys = names if action == "disconnect" else frozenset(f"{kind} {name}" for name in names)
+        return replace(state, disconnected=state.disconnected - keys if action == "reclose" else state.disconnected | keys)
 
     def _all_dead(self, state: State) -> bool:
         return all(source.key in state.disconnected | state.damaged for source in self._feeder.sources)
 
-    def _has_one_source_a_loop(self, state: State) -> bool:
-        traced = energise(self._feeder, state).trace
-        return all(traced.source[first] is traced.source[second] for _, first, second in traced.loops)
 
-    def _sources_feeding_damage(self, state: State) -> frozenset[str]:
-        if self._problem.switching.isolation == "element":
-            return frozenset()
-        damaged = [self._feeder.by_key[key] for key in state.damaged]
-        faults = [each for each in damaged if each.kind in ("bus", "line", "transformer", "regulator")]
-        buses = {
-            bus
-            for each in faults
-            if not (isinstance(each, Line) and each.name in state.open_switches)
-            for bus in buses_of(each)
-        }
-        fed = energise(self._feeder, replace(state, damaged=state.damaged - {each.key for each in faults})).trace.source
-        return frozenset(source.key for (bus, _), source in fed.items() if bus in buses)
+def _operating(action: Action, switchgear: Switchgear, purpose: str, manual: bool | None = None) -> Operation:
+    kind = switchgear.branches[0].kind
+    return Operation(action, kind, switchgear.names, purpose, switchgear.kind, switchgear.manual if manual is None else manual)
+
+
+def _is_open(switchgear: Switchgear, state: State) -> bool:
+    first = switchgear.branches[0]
+    return first.name in state.open_switches if switchgear.on_lines else first.key in state.disconnected
+
+
+def _parallels_sources(circuit: Circuit) -> bool:
+    """Whether a tie joins two sources."""
+    traced, ties = circuit.trace, circuit.whole.open_switches
+    between = (loop for loop in traced.loops if traced.source[loop[1]] is not traced.source[loop[2]])
+    return any(isinstance(each, Line) and each.name in ties for loop in between for each in traced.loop_through(*loop))

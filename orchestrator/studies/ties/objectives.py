@@ -15,7 +15,7 @@ from orchestrator.model.feeder import Feeder
 from orchestrator.model.state import State
 from orchestrator.operations.limits import Rules
 from orchestrator.operations.screening import Screen, Screened
-from orchestrator.operations.shedding import Demand, Kept, largest_holding
+from orchestrator.studies.ties.shedding import Demand, Kept, largest_holding
 from orchestrator.scenario.changes import with_tie
 from orchestrator.scenario.planning import TiesSpec
 from orchestrator.studies.ties.candidates import TiePlan

@@ -14,7 +14,7 @@ from orchestrator.formats.tables.cells import name_list
 from orchestrator.hazards.energy import Exposure
 from orchestrator.hazards.tree import Floats, by_zone
 from orchestrator.model.errors import InputError
-from orchestrator.operations.shedding import Demand
+from orchestrator.operations.load_blocks import tiers_of
 from orchestrator.scenario.planning import ZonesSpec
 from orchestrator.scenario.scenario import PathLike, Scenario
 from orchestrator.studies.common.planning import checking
@@ -146,7 +146,7 @@ def choices_of(studied: StudiedCase, spec: ZonesSpec) -> Choices:
             raise scenario.error(f"{key} needs costs.{asset}", "plan", "zones", key)
     if spec.pv_sites and not scenario.profiles:
         raise scenario.error("pv_sites needs profiles: a table of hour, load and pv", "plan", "zones", "pv_sites")
-    tier = Demand.of(studied.feeder, scenario.rules).tier
+    tier = tiers_of(studied.feeder, scenario.rules)
     buses = sorted(studied.rated_kw, key=lambda bus: (tier[bus], -studied.rated_kw[bus]))
     hours = (spec.start_hour + np.arange(spec.hours)) % len(studied.profiles.load)
     sites = [np.array(studied.nodes("zones", f"{kind}_sites"), np.intp) for kind in _TECHNOLOGIES]

@@ -1,4 +1,4 @@
-"""Which loads to keep when not all can be served. Load is shed by bus, and priorities are strict."""
+"""Which loads a tie restores under the paper's method. Load is shed by bus, and priorities are strict."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ from functools import cache, cached_property
 
 from orchestrator.model.feeder import Feeder
 from orchestrator.operations.limits import Rules
+from orchestrator.operations.load_blocks import subset_sum, tiers_of
 
 Kept = frozenset[str]
 Value = tuple[float, ...]  # kW in each tier, the most important first
@@ -17,7 +18,6 @@ Value = tuple[float, ...]  # kW in each tier, the most important first
 MOST_BUSES_TRIED_EXHAUSTIVELY = 8
 FILLED_SHARE = 0.98  # of a capacity that is too small for all; the rest is left for losses, or to critical loads
 _MOST_BISECTIONS = 7
-_SUBSET_SUM_STEPS = 200_000
 
 
 @dataclass(frozen=True)
@@ -31,18 +31,10 @@ class Demand:
 
     @classmethod
     def of(cls, feeder: Feeder, rules: Rules) -> Demand:
-        ranks = {bus: (bus not in rules.critical, -rules.priorities.get(bus, 1)) for bus in feeder.load_kva_by_bus}
-        tiers = {rank: tier for tier, rank in enumerate(sorted(set(ranks.values())))}
-        tier = {bus: tiers[rank] for bus, rank in ranks.items()}
+        tier = tiers_of(feeder, rules)
         # Rounded once here, so that equal sets of load have equal sums in whatever order they are added.
         kva = {bus: complex(round(each.real, 6), each.imag) for bus, each in feeder.load_kva_by_bus.items()}
-        return cls(kva, tier, max(len(tiers), 1), sum(not rank[0] for rank in tiers))
-
-    @cached_property
-    def step_kw(self) -> float:
-        """What every bus's load is a multiple of; 0 if that is under a watt."""
-        watts = [1000 * kva.real for kva in self.kva.values()]
-        return math.gcd(*map(round, watts)) / 1000 if all(abs(each - round(each)) < 1e-6 for each in watts) else 0.0
+        return cls(kva, tier, max(tier.values(), default=0) + 1, len({tier[bus] for bus in rules.critical if bus in tier}))
 
     def fits(self, buses: Iterable[str], capacity: tuple[float, float]) -> bool:
         total_kva = self.total_kva(buses)
@@ -69,7 +61,7 @@ class Demand:
         for tier in range(self.tier_count):
             members = [bus for bus in buses if self.tier[bus] == tier]
             if self.total_kva(members).real > most_kw + 1e-9:
-                chosen = _subset_sum([max(self.kva[bus].real, 0) for bus in members], most_kw)
+                chosen = subset_sum([max(self.kva[bus].real, 0) for bus in members], most_kw)
                 members = [members[index] for index in chosen]
             kept += members
             most_kw -= self.total_kva(members).real
@@ -119,21 +111,3 @@ def largest_holding(
     return kept if demand.value(kept) >= at_least else None
 
 
-def _subset_sum(sizes_kw: Sequence[float], most_kw: float) -> list[int]:
-    """The indices whose sizes sum closest to the limit from below, by dynamic programming on a set of bits."""
-    step_kw = 10.0 ** math.ceil(math.log10(max(most_kw, 1e-3) / _SUBSET_SUM_STEPS))
-    sizes = [math.ceil(kw / step_kw - 1e-6) for kw in sizes_kw]
-    common = math.gcd(*sizes) or 1
-    sizes = [size // common for size in sizes]
-    within = (2 << int(max(most_kw, 0) / step_kw + 1e-6) // common) - 1
-    reachable = [1]
-    for size in sizes:
-        reachable.append(
-            reachable[-1] if size >= within.bit_length() else (reachable[-1] | reachable[-1] << size) & within
-        )
-    total, chosen = reachable[-1].bit_length() - 1, []
-    for index in reversed(range(len(sizes))):
-        if not sizes[index] or not reachable[index] >> total & 1:
-            chosen.append(index)
-            total -= sizes[index]
-    return chosen[::-1]

@@ -1,0 +1,108 @@
+"""What opens by itself when a fault strikes, and how far the faulted zone reaches."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+from orchestrator.model.elements import Branch, Bus, Line, Source
+from orchestrator.model.feeder import Feeder
+from orchestrator.operations.switchgear import Switchgear
+from orchestrator.topology.groups import joined_groups
+
+Section = str  # all that stays joined with every device open, named by one of its buses or by its one conductor
+
+
+@dataclass(frozen=True)
+class Clearing:
+    """A fault, once protection has answered it."""
+
+    tripped: tuple[Switchgear, ...] = ()
+    tripped_sources: tuple[Source, ...] = ()
+    faulted_buses: frozenset[str] = frozenset()  # those that no operator can part from the damage
+    boundary: tuple[Switchgear, ...] = ()  # the closed devices around them
+
+
+class Protection:
+    def __init__(self, feeder: Feeder, switchgear: Sequence[Switchgear], open_switches: frozenset[str]) -> None:
+        self._feeder, self._open_switches = feeder, open_switches
+        self._switchgear_of = {branch.key: each for each in switchgear for branch in each.branches}
+        self._order = {each: number for number, each in enumerate(switchgear)}
+        self._buses_in = self._sections()
+        self._section_of = {bus: section for section, buses in self._buses_in.items() for bus in buses}
+        self._at_site: dict[str, list[str]] = defaultdict(list)
+        for bus, site in feeder.site.items():
+            self._at_site[site].append(bus)
+        self._beside: dict[Section, list[tuple[Section, Switchgear]]] = defaultdict(list)
+        for each in (each for each in switchgear if each.closed):
+            first, second = (self._section_of[bus] for bus in each.buses)
+            self._beside[first].append((second, each))
+            self._beside[second].append((first, each))
+            for key in (key for key, buses in each.exposed.items() if not buses):
+                self._beside[key] = [(first, each), (second, each)]
+        self._trips = lru_cache(maxsize=4096)(self._find_trips)
+
+    def faulted_sections(self, damaged: Iterable[str]) -> frozenset[Section]:
+        """A DER, capacitor or source has protection of its own, so damage to one faults no section."""
+        found: set[Section] = set()
+        for key in damaged:
+            element = self._feeder.by_key[key]
+            buses: Sequence[str] = ()
+            if isinstance(element, Bus):
+                buses = self._at_site[self._feeder.site[element.name]]
+            elif switchgear := self._switchgear_of.get(key):
+                buses = switchgear.exposed[key]
+                found.update([key] if switchgear.closed and not buses else ())
+            elif isinstance(element, Branch) and not self._is_open(element):
+                buses = element.buses
+            found.update(self._section_of[bus] for bus in buses)
+        return frozenset(found)
+
+    def clearing(self, faulted: frozenset[Section]) -> Clearing:
+        trips = [self._trips(section) for section in faulted]
+        tripped = {each for devices, _ in trips for each in devices}
+        sources = {each for _, own in trips for each in own}
+        zone = self._reach(faulted, lambda each: not each.isolates and each not in tripped)
+        boundary = {each for section in zone for other, each in self._beside[section] if other not in zone}
+        return Clearing(
+            tuple(sorted(tripped, key=self._order.__getitem__)),
+            tuple(source for source in self._feeder.sources if source in sources),
+            frozenset(bus for section in zone for bus in self._buses_in.get(section, ())),
+            tuple(sorted(boundary, key=self._order.__getitem__)),
+        )
+
+    def _find_trips(self, faulted: Section) -> tuple[list[Switchgear], list[Source]]:
+        """On every way to a source, the nearest breaker, recloser or fuse; or else that source's own breaker."""
+        unprotected = self._reach([faulted], lambda each: not each.clears_faults)
+        sources = [source for source in self._feeder.sources if self._section_of[source.bus] in unprotected]
+        others = {self._section_of[source.bus] for source in self._feeder.sources} - unprotected
+        fed = self._reach(others, lambda _: True, barred=unprotected)
+        return [each for section in unprotected for other, each in self._beside[section] if other in fed], sources
+
+    def _reach(
+        self, starts: Iterable[Section], passes: Callable[[Switchgear], bool], barred: Iterable[Section] = ()
+    ) -> set[Section]:
+        queue = list(starts)
+        seen = {*queue, *barred}
+        for section in queue:
+            for other, each in self._beside[section]:
+                if other not in seen and passes(each):
+                    seen.add(other)
+                    queue.append(other)
+        return set(queue)
+
+    def _is_open(self, branch: Branch) -> bool:
+        return isinstance(branch, Line) and branch.name in self._open_switches
+
+    def _sections(self) -> dict[Section, list[str]]:
+        beside: dict[str, list[str]] = {bus.name: [] for bus in self._feeder.buses}
+        for branch in self._feeder.branches:
+            if not self._is_open(branch):
+                # A device parts a transformer's first winding from the others.
+                first, *others = branch.buses[1:] if branch.key in self._switchgear_of else branch.buses
+                for other in others:
+                    beside[first].append(other)
+                    beside[other].append(first)
+        return {f"bus {buses[0]}": buses for buses in joined_groups(beside, beside.__getitem__)}
