@@ -140,6 +140,17 @@ class Device:
     end: DeviceEnd | None = None  # unless stated, the end nearer the source in the normal state
     remote: bool = True
     rating_a: float | None = None  # continuous
+    interrupting_ka: float | None = None
+    phase_pickup_a: float | None = None
+    ground_pickup_a: float | None = None
+    phase_curve: str | None = None  # the name of a time-current curve: a fuse's link, or a recloser's delayed curve
+    ground_curve: str | None = None
+    phase_fast_curve: str | None = None
+    ground_fast_curve: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.kind == "fuse":  # so that two fuses that act alike are equal
+            object.__setattr__(self, "remote", False)
 
     @property
     def clears_faults(self) -> bool:
@@ -297,7 +308,7 @@ class Load(Shunt):
     coefficients: tuple[float, ...] = ()
     v_min_pu: float = 0.5  # the model holds between these two
     v_max_pu: float = 1.5
-    customers: int = 1
+    customers: int = 1  # 0 for a shunt reactor, or where another piece of the same load counts them
     customer_class: str | None = None
     sheddable: bool = False  # whether it can be turned off alone, without opening a switch
 

@@ -2,15 +2,21 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
+from typing import get_args
 
 import numpy as np
 
 from orchestrator.model.elements import (
     SPLIT,
+    AssetClass,
     Bus,
     Capacitor,
     Der,
+    Device,
+    DeviceEnd,
+    DeviceKind,
     Element,
     Line,
     LineCode,
@@ -26,6 +32,11 @@ from orchestrator.model.errors import did_you_mean, listing
 from orchestrator.model.feeder import Feeder
 
 _COEFFICIENT_COUNTS = {"zip": 6, "exponential": 2}
+_ABOVE_ZERO = ("emergency_a", "emergency_kva", "repair_h", "phase_kva")
+_DEVICE_ABOVE_ZERO = ("rating_a", "interrupting_ka", "phase_pickup_a", "ground_pickup_a")
+_CURVES = ("phase_curve", "ground_curve", "phase_fast_curve", "ground_fast_curve")
+_MOST_LABEL_CHARACTERS = 100
+_MOST_CUSTOMERS = 10**9  # OpenDSS counts them in 32 bits
 
 
 def problems(feeder: Feeder) -> Iterator[tuple[str, str]]:
@@ -48,6 +59,7 @@ def element_problems(feeder: Feeder, element: Element) -> Iterator[str]:
 
 
 def _element_problems(feeder: Feeder, element: Element) -> Iterator[str]:
+    yield from _detail_problems(feeder, element)
     if isinstance(element, Bus) and len({phase in SPLIT for phase in element.phases}) > 1:
         yield "mixes split phases with a, b or c"
     if isinstance(element, LineCode) and np.linalg.matrix_rank(
@@ -77,6 +89,58 @@ def _element_problems(feeder: Feeder, element: Element) -> Iterator[str]:
             yield f'measures "{element.control.branch}" at bus "{element.control.bus}", which is no end of a branch'
         else:
             yield from _terminal_problems(feeder, element.control.bus, (element.control.phase,))
+
+
+def _detail_problems(feeder: Feeder, element: Element) -> Iterator[str]:
+    if element.part_of is not None:
+        owner = feeder.by_key.get(element.part_of)
+        if not owner:
+            hint = did_you_mean(element.part_of, feeder.by_key)
+            yield f'is part of "{element.part_of}", which is not the kind and name of an element{hint}'
+        elif owner.part_of:
+            yield f"is part of {owner.key}, which is itself a part"
+    if isinstance(element, Bus):
+        return
+    yield from _sizes_problems(element, _ABOVE_ZERO)
+    if isinstance(element, Line | Transformer | Regulator):
+        yield from _word_problems("asset_class", element.asset_class, get_args(AssetClass))
+        for name in ("failures_per_year", "temporary_faults_per_year"):
+            if (rate := getattr(element, name)) is not None and not 0 <= rate < math.inf:
+                yield f"has {name} {rate:g}, which must be zero or more"
+    if isinstance(element, Line | Transformer) and element.device:
+        yield from (f"has a device that {problem}" for problem in _device_problems(element.device))
+        if isinstance(element, Line) and not element.switch:
+            yield "has a device but is not a switch"
+    if isinstance(element, Load):
+        if not 0 <= element.customers <= _MOST_CUSTOMERS or element.customers % 1:
+            yield f"has {element.customers} customers, which must be a whole number from 0 to {_MOST_CUSTOMERS:,}"
+        yield from _label_problems("customer_class", element.customer_class)
+    if isinstance(element, Der) and element.phase_kva and element.phase_kva > element.rated_kva:
+        yield f"has phase_kva {element.phase_kva:g}, which is more than the {element.rated_kva:g} kVA of all its phases"
+
+
+def _device_problems(device: Device) -> Iterator[str]:
+    yield from _word_problems("kind", device.kind, get_args(DeviceKind))
+    yield from _word_problems("end", device.end, get_args(DeviceEnd))
+    yield from _sizes_problems(device, _DEVICE_ABOVE_ZERO)
+    for name in _CURVES:
+        yield from _label_problems(name, getattr(device, name))
+
+
+def _sizes_problems(holder: Element | Device, names: tuple[str, ...]) -> Iterator[str]:
+    for name in names:
+        if (value := getattr(holder, name, None)) is not None and not 0 < value < math.inf:
+            yield f"has {name} {value:g}, which must be above zero"
+
+
+def _word_problems(name: str, word: str | None, options: tuple[str, ...]) -> Iterator[str]:
+    if word is not None and word not in options:
+        yield f'has {name} "{word}", not one of {", ".join(options)}'
+
+
+def _label_problems(name: str, label: str | None) -> Iterator[str]:
+    if label is not None and not (0 < len(label) <= _MOST_LABEL_CHARACTERS and label.isprintable()):
+        yield f"has a {name} that is not 1 to {_MOST_LABEL_CHARACTERS} printable characters"
 
 
 def _terminal_problems(
