@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
+from orchestrator.formats.details import with_usable_emergency
 from orchestrator.formats.notes import Notes
 from orchestrator.model.elements import (
     Bus,
@@ -53,10 +54,12 @@ def assembled(
     notes: Notes,
     placed: Callable[[str, str], Fault],
     reverse_controls: Mapping[str, TapControl],
+    bus_owners: Mapping[str, str],
 ) -> Feeder:
     """`placed` finds the file and line for a problem with the element that has a key.
 
     `reverse_controls` are, by name, the settings that regulators follow when they are fed from their output.
+    `bus_owners` are the `part_of` of the buses that have one.
     """
     phases: dict[str, set[str]] = defaultdict(set)
     kept = []
@@ -67,15 +70,26 @@ def assembled(
         elif isinstance(element, Line) and not element.closed and abs(levels[0] / levels[1] - 1) > 0.1:
             notes.add("an open line between two voltage levels is left out", element.name)
         else:
-            kept.append(element)
+            kept.append(with_usable_emergency(element, notes))
             for bus, phase in nodes_of(element):
                 phases[bus].add(phase)
+    keys = {element.key for element in kept} | {f"bus {bus}" for bus in phases}
+
+    def present(owner: str | None, key: str) -> str | None:
+        if owner is None or owner in keys:
+            return owner
+        notes.add("read as elements of their own, as what they were part of is not here", key)
+        return None
+
+    kept = [replace(each, part_of=present(each.part_of, each.key)) if each.part_of else each for each in kept]
+    owners = {bus: present(owner, f"bus {bus}") for bus, owner in bus_owners.items() if bus in phases}
     places = {bus: coordinates.get(bus, (None, None)) for bus in phases}
     feeder = Feeder(
         name=name,
         frequency_hz=frequency_hz,
         buses=tuple(
-            Bus(name=bus, phases=ordered(phases[bus]), kv_ln=kv_ln[bus], x=x, y=y) for bus, (x, y) in places.items()
+            Bus(name=bus, phases=ordered(phases[bus]), kv_ln=kv_ln[bus], x=x, y=y, part_of=owners.get(bus))
+            for bus, (x, y) in places.items()
         ),
         sources=tuple(each for each in kept if isinstance(each, Source)),
         lines=tuple(each for each in kept if isinstance(each, Line)),

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import gc
 from collections.abc import Iterator
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -26,9 +27,8 @@ _PROPERTIES = {
     "reversible vlimit ldc_z revneutral revvreg revband revr revx",
     "capcontrol": "capacitor element terminal type ptratio ctratio onsetting offsetting delay voltoverride vmin vmax "
     "ptphase ctphase vbus",
-    "swtcontrol": "switchedobj",
     "capacitor": "kv states",
-    **dict.fromkeys(_PROTECTION, "switchedobj"),
+    **dict.fromkeys((*_PROTECTION, "swtcontrol"), "switchedobj switchedterm"),
     **dict.fromkeys(("invcontrol", "expcontrol", "storagecontroller", "gendispatcher", "reactor", "fault"), ""),
 }
 _BY_ADMITTANCE = ("vsource", "line", "reactor", "capacitor", "fault")
@@ -39,6 +39,7 @@ _BY_POWER = ("generator", "pvsystem", "storage", "indmach012")
 def resolve(statements: list[str]) -> dict[str, Any]:
     """The solved circuit, or the index of the statement that the engine refused and why."""
     dss.Text.Commands("clear\nset defaultbasefrequency=60")
+    _code_units.cache_clear()
     for index, statement in enumerate(statements):
         try:
             if statement == "solve":
@@ -151,25 +152,35 @@ def _elements(kind: str) -> Iterator[dict[str, Any]]:
             ]
         if kind in _BY_ADMITTANCE:
             found["admittance"] = _admittance() if found["enabled"] and not found["open"] else None
-        if kind in ("line", "reactor"):
-            found["rating_a"] = element.NormalAmps()
+        if kind in ("line", "reactor", "capacitor"):
+            found |= {"normamps": element.NormalAmps(), "emergamps": element.EmergAmps()}
         if kind in _BY_POWER and found["enabled"]:
-            found["kva_drawn"] = complex(_complex(element.Powers()).sum())
+            powers_kva = _complex(element.Powers())
+            found["kva_drawn"] = complex(powers_kva.sum())
+            found["uneven_kva"] = float(np.ptp(np.abs(powers_kva[: found["phases"]])))
         if kind in _DETAILS:
             found |= _DETAILS[kind]()
         yield found
 
 
+@cache
+def _code_units(code: str) -> int:
+    line = dss.Lines.Idx()
+    dss.LineCodes.Name(code)
+    units = int(dss.LineCodes.Units())
+    dss.Lines.Idx(line)  # so that properties are the line's again
+    return units
+
+
 def _line() -> dict[str, Any]:
     lines = dss.Lines
     code, geometry, units = lines.LineCode(), lines.Geometry(), int(lines.Units())
-    if code and not units:
-        dss.LineCodes.Name(code)
-        units = int(dss.LineCodes.Units())
+    code_units = _code_units(code) if code else 0
     return {
         "code": f"linecode.{code}" if code else f"linegeometry.{geometry}" if geometry else "",
         "length": lines.Length(),
-        "units": units,
+        "units": units or code_units,
+        "code_units": code_units,
         "switch": lines.IsSwitch(),
         "underground": dss.Properties.Value("linetype").lower().startswith("ug"),
     }
@@ -207,7 +218,7 @@ def _transformer() -> dict[str, Any]:
                 "neutral_ohm": complex(unit.Rneut(), unit.Xneut()),
             }
         )
-    texts = ("xscarray", "%noloadloss", "%imag", "leadlag", "normhkva")
+    texts = ("xscarray", "%noloadloss", "%imag", "leadlag", "normhkva", "emerghkva")
     return {"windings": windings} | {quantity: dss.Properties.Value(quantity) for quantity in texts}
 
 

@@ -9,12 +9,22 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from orchestrator.formats.dss.reliability import KM_PER_UNIT_NUMBER, stated_reliability
 from orchestrator.formats.dss.script import Script
 from orchestrator.formats.dss.wiring import GROUND, Record, Wiring, terminals
-from orchestrator.model.elements import KM_PER_UNIT, NEGLIGIBLE_OHM, SPLIT, Line, LineCode, Matrix, Phases, ordered
+from orchestrator.model.elements import (
+    KM_PER_UNIT,
+    NEGLIGIBLE_OHM,
+    SPLIT,
+    Device,
+    Line,
+    LineCode,
+    Matrix,
+    Phases,
+    ordered,
+)
 from orchestrator.model.errors import InputError
 
-_KM_PER_UNIT_NUMBER = (0, KM_PER_UNIT["mile"], KM_PER_UNIT["kft"], 1, 1e-3, KM_PER_UNIT["ft"], 2.54e-5, 1e-5, 1e-6)
 _CABLE_NF_PER_KM = 60.0  # overhead lines have about 10, and cables over 150
 _ROUNDING = 1e-14  # of the series admittance, which the shunt's is the small remainder of
 
@@ -39,7 +49,7 @@ class Lines:
         self._latest: dict[object, tuple[tuple[list[complex], list[float]], LineCode | None]] = {}
         self._names: set[str] = set()
 
-    def of(self, key: str, record: Record, name: str, switch: bool) -> Iterator[Line]:
+    def of(self, key: str, record: Record, name: str, switch: bool, device: Device | None) -> Iterator[Line]:
         near, far = terminals(record)
         labels = [self._wiring[point] for point in near]
         others = [self._wiring[point] for point in far]
@@ -55,7 +65,7 @@ class Lines:
             return
         if labels != others and not set(labels) & set(SPLIT):
             raise InputError(f"would join {'.'.join(labels)} to {'.'.join(others)} if it were closed")
-        unit_km = _KM_PER_UNIT_NUMBER[record.get("units", 3)]
+        unit_km = KM_PER_UNIT_NUMBER[record.get("units", 3)]
         if not unit_km and not record["switch"]:
             self._script.notes.add("lengths without a unit are taken as kft, which changes no impedance")
         length_km = record.get("length", 0.001) * (unit_km or KM_PER_UNIT["kft"])
@@ -69,20 +79,26 @@ class Lines:
             phases=phases,
             code=code,
             length_km=length_km if code else 0.0,
-            rating_a=record["rating_a"] if record.get("rating_a", 0) > 0 else None,
-            switch=switch,
+            rating_a=self._script.stated.rating(key, "normamps", record.get("normamps", 0.0)),
+            emergency_a=self._script.stated.rating(key, "emergamps", record.get("emergamps", 0.0)),
+            switch=switch or device is not None,
+            device=device,
+            asset_class=None if key.startswith("line.") else "station",  # as a line, nothing else would show it
+            **stated_reliability(self._script, key, record),
         )
+        if record.get("normamps") and not line.rating_a and not record.get("switch"):
+            self._script.notes.add("no normamps is stated and OpenDSS's default is no rating, so these have none", name)
         opened = ordered({labels[index] for index in record["open"]}) if record["enabled"] else phases
         if opened == phases:
-            if not switch:
+            if not line.switch:
                 self._script.notes.add("an open or disabled line is read as a line with an open switch", name)
             yield replace(line, switch=True, closed=False)
         elif opened:
             self._script.notes.add("a line with some phases open is read as a closed line and an open one", name)
             rest = tuple(phase for phase in phases if phase not in opened)
             yield replace(line, phases=rest, code=code and code.on(rest))
-            name = f"{name}_{''.join(opened)}"
-            yield replace(line, name=name, phases=opened, code=code and code.on(opened), switch=True, closed=False)
+            line = replace(line, name=f"{name}_{''.join(opened)}", part_of=line.key)
+            yield replace(line, phases=opened, code=code and code.on(opened), switch=True, closed=False)
         else:
             yield line
 

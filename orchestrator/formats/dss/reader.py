@@ -12,9 +12,12 @@ from typing import Any
 import numpy as np
 
 from orchestrator.formats.assembly import Original, assembled
+from orchestrator.formats.details import shared, with_remark
 from orchestrator.formats.dss.branches import Lines, admittance
+from orchestrator.formats.dss.devices import devices_by_element
 from orchestrator.formats.dss.script import Script
 from orchestrator.formats.dss.shunts import Shunts
+from orchestrator.formats.dss.stated import DEVICE_CLASSES
 from orchestrator.formats.dss.transformers import Transformers
 from orchestrator.formats.dss.wiring import GROUND, STAR, Record, Wiring, is_series, terminals
 from orchestrator.formats.levels import levels_kv_ln
@@ -23,11 +26,13 @@ from orchestrator.model.elements import (
     PHASE_ANGLE_DEG,
     SQRT3,
     Branch,
+    Bus,
     Capacitor,
     Element,
     Line,
     Node,
     Source,
+    Transformer,
     ordered,
 )
 from orchestrator.model.errors import Fault, InputError, listing
@@ -35,7 +40,6 @@ from orchestrator.model.feeder import Feeder
 from orchestrator.topology.circuit import ungrounded_buses
 from orchestrator.topology.energisation import trace
 
-_SWITCHERS = ("swtcontrol", "fuse", "recloser", "relay")
 _DISPATCHERS = ("invcontrol", "expcontrol", "storagecontroller", "gendispatcher")
 
 
@@ -80,6 +84,7 @@ class _Reader:
         for bus, records in sources.items():
             self._add(f"vsource.{records[0]['name']}", self._source(bus, records, kv_ln[bus]))
         self._shunts(kv_ln, branches)
+        bus_owners = self.transformers.bus_owners | dict(self._remarked_buses())
         if self.faults:
             raise InputError(*self.faults)
         if not solved["settled"]:
@@ -93,7 +98,16 @@ class _Reader:
             self.notes,
             lambda key, problem: Fault(problem, *script.origins.get(self.origins.get(key, ""), (script.file, None))),
             self.transformers.reverse_controls,
+            bus_owners,
         )
+
+    def _remarked_buses(self) -> Iterator[tuple[str, str]]:
+        for key, text in self.script.remarks.items():
+            try:
+                if key.startswith("bus.") and (owner := with_remark(Bus(name="", phases=(), kv_ln=0), text).part_of):
+                    yield self.script.spelled(key), owner
+            except InputError as error:
+                self.faults.append(self.script.fault(key, str(error)))
 
     def voltages_v(self) -> dict[Node, complex]:
         """To the neutral conductor where a bus has one, since that is the ground of our model."""
@@ -107,9 +121,15 @@ class _Reader:
 
     def _add(self, key: str, elements: Iterable[Element]) -> None:
         try:
-            for element in elements:
-                if element.key in self.origins:  # OpenDSS has more classes than we have kinds
+            if text := self.script.remarks.get(key):
+                elements = [with_remark(element, text) for element in elements]
+            renamed: dict[str | None, str] = {}
+            for element in shared(list(elements)):
+                if element.part_of in renamed:
+                    element = replace(element, part_of=renamed[element.part_of])
+                if (taken := element.key) in self.origins:  # OpenDSS has more classes than we have kinds
                     element = replace(element, name=f"{key.partition('.')[0]} {element.name}")
+                    renamed[taken] = element.key
                 self.origins[element.key] = key
                 self.made.setdefault(key, []).append(element)
         except InputError as error:
@@ -132,16 +152,18 @@ class _Reader:
                 yield key, self.script.spelled(key), record
 
     def _branches(self) -> None:
-        switched = {each["switchedobj"].lower(): each for kind in _SWITCHERS for each in self.records[kind]}
-        if any(self.records[kind] for kind in _SWITCHERS[1:]):
-            self.notes.add("a line with a fuse, recloser or relay is a switch, which never trips")
+        devices = devices_by_element(self.script, self.records)
+        # A disabled SwtControl is no device, but is how a line with an impedance is marked as having a switch.
+        switched = {each["switchedobj"].lower() for each in self.records["swtcontrol"]}
+        if any(device.clears_faults for device in devices.values()):
+            self.notes.add("fuses, reclosers and relays never trip in a power flow")
         lines = Lines(self.script, self.wiring, self.solved["frequency_hz"])
         for key, name, record in self._each("line"):
             if not is_series(record):
                 self._add(key, self._line_on_one_bus(name, record))
                 continue
-            self._add(key, lines.of(key, record, name, record["switch"] or key in switched))
-        for key, record in ((f"{kind}.{each['name']}", each) for kind in _SWITCHERS for each in self.records[kind]):
+            self._add(key, lines.of(key, record, name, record["switch"] or key in switched, devices.get(key)))
+        for key, record in ((f"{kind}.{each['name']}", each) for kind in DEVICE_CLASSES for each in self.records[kind]):
             normal = self.script.normally_closed.get(key)
             for line in self.made.get(record["switchedobj"].lower(), ()):
                 if isinstance(line, Line) and normal not in (None, line.closed):
@@ -149,12 +171,16 @@ class _Reader:
         for kind in ("reactor", "capacitor", "fault"):
             for key, name, record in self._each(kind, is_series):
                 self.notes.add("a series reactor, capacitor or fault is read as a line 1 m long", name)
-                self._add(key, lines.of(key, record, name, key in switched))
+                self._add(key, lines.of(key, record, name, key in switched, devices.get(key)))
         controls = {each["transformer"].lower(): each for each in self.records["regcontrol"] if each["enabled"]}
         if not self.solved["controls"] and (controls or self.records["capcontrol"]):
             self.notes.add("the script turns controls off, so regulators and capacitors are fixed")
         for key, name, record in self._each("transformer"):
-            self._add(key, self.transformers.of(name, record, controls.get(record["name"]), self.solved["controls"]))
+            control = controls.get(record["name"])
+            self._add(key, self.transformers.of(name, record, control, self.solved["controls"], devices.get(key)))
+        for key in devices:
+            if not any(isinstance(each, Line | Transformer) for each in self.made.get(key, ())):
+                self.notes.add("only lines and transformers keep a device, so it is left out of", key)
 
     def _line_on_one_bus(self, name: str, record: Record) -> Iterator[Element]:
         near, far = ([self.wiring[point] for point in end] for end in terminals(record))

@@ -13,6 +13,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from orchestrator.formats.dss import allowed, words
+from orchestrator.formats.dss.stated import DEVICE_CLASSES, KEPT, Stated
 from orchestrator.formats.dss.syntax import (
     Parameter,
     closed,
@@ -31,6 +32,8 @@ from orchestrator.model.errors import Fault, InputError, did_you_mean
 
 Place = tuple[str, int]
 _FROM_FILE = re.compile(r"""["'(\[{]\s*(file|sngfile|dblfile)\s*=""", re.IGNORECASE)
+_REMARK = re.compile(r"^[ \t]*! also (\w+\.[\w-]+) (\{.*)", re.MULTILINE | re.ASCII)
+_NEWER_RATINGS = ("ratedcurrent", "interruptingrating")  # EPRI's OpenDSS has these for every device
 _SHAPE_DATA = {
     "mult": "mult",
     "pmult": "mult",
@@ -55,6 +58,12 @@ class Script:
     peak_kw: dict[str, float] = field(default_factory=dict)  # the most that the script ever asks of each generator
     normally_closed: dict[str, bool] = field(default_factory=dict)  # by control, where the script says
     notes: Notes = field(default_factory=Notes)
+    ours: bool = False  # written by our templates
+    remarks: dict[str, str] = field(default_factory=dict)  # ours, by `class.name`: what OpenDSS has no property for
+    stated: Stated = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.stated = Stated(self.notes)
 
     def spelled(self, key: str) -> str:
         return self.spellings.get(key) or key.partition(".")[2]
@@ -96,6 +105,9 @@ class _Reader:
             for line, found in statements(text):
                 self.place = (str(path), line)
                 self._statement([(name, self._substituted(value)) for name, value in found] if has_variables else found)
+            self.script.ours |= "written by feeder-orchestrator" in text[:300]
+            if "! also " in text:
+                self.script.remarks |= {key.lower(): fields for key, fields in _REMARK.findall(text)}
         self.folder = path.parent if stay else before
 
     def finished(self) -> Script:
@@ -110,6 +122,8 @@ class _Reader:
                 if text.startswith(("energymeter.", "sensor."), text.find(" ") + 1):
                     script.statements[index] = ""
                     script.notes.add("skipped, as they do not change a power flow", text.split()[1].partition(".")[0])
+        for key in (key for key in script.remarks if key not in script.spellings):
+            script.notes.add("a remark on something that the script does not have is skipped", key)
         for note in self.includes.notes:
             script.notes.add(note)
         return script
@@ -180,6 +194,15 @@ class _Reader:
             if not all(value.isascii() and value.isdecimal() for value in values[1:3]):
                 raise InputError(f"{command} takes an element, and the numbers of a terminal and a conductor")
             self._emit(" ".join([command, key, *values[1:3]]))
+            if command in ("enable", "disable") and key.partition(".")[0] in DEVICE_CLASSES:
+                every = key.endswith(".*")
+                self._state(key[:-1] if every else key, "enabled", str(command == "enable"), every)
+
+    def _state(self, key: str, quantity: str, value: str, batch: bool) -> None:
+        if batch:
+            self.script.stated.add_to_batch(key, self.script.origins, quantity, value)
+        else:
+            self.script.stated.add(key, quantity, value)
 
     def _solve(self) -> None:
         if self.script.statements.count("solve") >= allowed.MAX_SOLVES:
@@ -280,11 +303,19 @@ class _Reader:
         for name, value in found:
             position = self._position(kind, name) if name else position + 1
             if not 0 <= position < len(known):
+                if kind in DEVICE_CLASSES and name.lower() in _NEWER_RATINGS:
+                    self._state(key, name.lower(), value, verb == "batchedit")
+                    continue
                 if only:
                     continue
                 problem = f'no property "{name}"{did_you_mean(name, known)}' if name else f"no place for {value[:40]}"
                 raise InputError(f"{kind} {self.script.spelled(key)} has {problem}")
             quantity = known[position]
+            if quantity in KEPT:
+                self._state(key, quantity, value, verb == "batchedit")
+            if quantity == "vv_refreactivepower":  # renamed, and its values VARAVAL_WATTS and VARMAX_VARS with it
+                self.script.notes.add("the former VV_RefReactivePower is read as RefReactivePower")
+                quantity, value = "refreactivepower", re.sub(r"(?i)_(watts|vars)\b", "", value)
             if kind == "loadshape":
                 self._shape(key, quantity, value)
             if quantity in only if only else quantity not in allowed.IDLE_PROPERTIES:

@@ -37,6 +37,7 @@ _MODELS: dict[int, LoadModel] = {
     7: "quadratic",
     8: "zip",
 }
+_UNEVEN = 0.005  # of a DER's output
 _TECHNOLOGIES: dict[str, Literal["generator", "pv", "storage"]] = {"pvsystem": "pv", "storage": "storage"}
 
 
@@ -53,6 +54,8 @@ class Shunts:
         if record["v_low_pu"] != COLLAPSE_PU or any(terms[6:]):
             self._notes.add(f"vlowpu and ZIP cut-offs are not kept; loads are impedances under {COLLAPSE_PU} pu", name)
         kva = complex(record["kw"], record["kvar"]) * (self._load_scale if record["variable"] else 1)
+        stated, key = self._script.stated, f"load.{record['name']}"
+        customers, load_class = stated.number(key, "numcust"), stated.number(key, "class")
         for place, share in self._places(name, record):
             yield Load(
                 **place,
@@ -62,6 +65,8 @@ class Shunts:
                 coefficients=tuple(terms[:6]),
                 v_min_pu=record["limits_pu"][0],
                 v_max_pu=record["limits_pu"][1],
+                customers=Load.customers if customers is None else round(customers),
+                customer_class=None if load_class is None else str(round(load_class)),
             )
 
     def motors(self, name: str, record: Record) -> Iterator[Load]:
@@ -77,6 +82,8 @@ class Shunts:
             "DERs keep the output that OpenDSS solves for them, and form an island only if the model has them hold "
             "voltage (generator model 3, or ControlMode=GFM)"
         )
+        if record["conn"].lower() == "wye" and record["uneven_kva"] > _UNEVEN * abs(output_kva) > 0:
+            self._notes.add("a DER's output differs between its legs, as outside vminpu, and is shared evenly", name)
         for place, share in self._places(name, record):
             yield Der(
                 **place,
@@ -148,12 +155,13 @@ class Shunts:
             leg_kva = siemens.conjugate() * leg_kv**2 * 1000
             for place, members in grouped_legs(name, bus, legs, leg_kv, alone=len(alike) == 1):
                 kw, kvar = round(leg_kva.real * members, 6), round(leg_kva.imag * members, 6)
+                bank = Capacitor(**place, kvar=-kvar, closed="1" in states and not record["open"])
                 if kvar < 0:
-                    yield Capacitor(**place, kvar=-kvar, closed="1" in states and not record["open"])
+                    yield bank
                 if (kw > 1e-6 * abs(kvar) or kvar > 0) and "1" in states and not record["open"]:
                     self._notes.add("a shunt reactor, fault or filter loss is read as an impedance load", name)
-                    load = Load(**place, kw=kw, kvar=max(kvar, 0), model="impedance")
-                    yield replace(load, name=f"{load.name} shunt")
+                    load = Load(**place, kw=kw, kvar=max(kvar, 0), model="impedance", customers=0)
+                    yield replace(load, name=f"{load.name} shunt", part_of=bank.key if kvar < 0 else None)
 
     def control(
         self, bank: Capacitor, control: Record, watched: Record | None, branches: Sequence[Branch]

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import replace
 
+from orchestrator.formats.details import Details
+from orchestrator.formats.dss.reliability import stated_reliability
 from orchestrator.formats.dss.script import Script
 from orchestrator.formats.dss.syntax import is_yes, items
 from orchestrator.formats.dss.wiring import GROUND, STAR, Point, Record, Wiring, terminals
@@ -13,6 +15,7 @@ from orchestrator.model.elements import (
     NEGLIGIBLE_OHM,
     SPLIT,
     SQRT3,
+    Device,
     Regulator,
     TapControl,
     Transformer,
@@ -26,8 +29,26 @@ class Transformers:
     def __init__(self, script: Script, wiring: Wiring) -> None:
         self._script, self._wiring, self._notes = script, wiring, script.notes
         self.reverse_controls: dict[str, TapControl] = {}
+        self.bus_owners: dict[str, str] = {}  # the buses that are made up: the key of their transformer
 
-    def of(self, name: str, record: Record, control: Record | None, acting: bool) -> Iterator[Transformer | Regulator]:
+    def of(
+        self, name: str, record: Record, control: Record | None, acting: bool, device: Device | None
+    ) -> Iterator[Transformer | Regulator]:
+        key, stated = f"transformer.{record['name']}", self._script.stated
+        normal_kva: float | None = float(record["normhkva"])
+        if self._script.ours:  # the kVA that we write for a regulator is only the base of its impedance
+            normal_kva = stated.rating(key, "normhkva", float(record["normhkva"]))
+        record = record | {
+            "normal_kva": normal_kva,
+            "emergency_kva": stated.rating(key, "emerghkva", float(record["emerghkva"])),
+            "reliability": stated_reliability(self._script, key, record),
+            "device": device,
+        }
+        return self._units(name, record, control, acting)
+
+    def _units(
+        self, name: str, record: Record, control: Record | None, acting: bool
+    ) -> Iterator[Transformer | Regulator]:
         if len(record["windings"]) > 3:
             raise InputError("has more than three windings")
         if not all(data["kv"] > 0 and data["kva"] > 0 and data["tap"] > 0 for data in record["windings"]):
@@ -37,7 +58,8 @@ class Transformers:
             for index in range(2):  # two single-phase units
                 windings = [data | {"kv": data["kv"] / SQRT3, "kva": data["kva"] / 2} for data in record["windings"]]
                 unit = record | {"phases": 1, "windings": windings, "terminals": [[e[index], e[2]] for e in ends]}
-                yield from self.of(f"{name}_{self._wiring[ends[0][index]]}", unit, control, acting)
+                unit |= {rating: record[rating] and record[rating] / 2 for rating in ("normal_kva", "emergency_kva")}
+                yield from self._units(f"{name}_{self._wiring[ends[0][index]]}", unit, control, acting)
             return
         if record["phases"] not in (1, 3):
             raise InputError("is neither single-phase, three-phase nor two-phase wye")
@@ -51,6 +73,9 @@ class Transformers:
             no_load_loss_pct=float(record["%noloadloss"]),
             magnetizing_pct=float(record["%imag"]),
             leads=record["leadlag"].lower() in ("lead", "euro"),
+            emergency_kva=record["emergency_kva"],
+            device=record["device"],
+            **record["reliability"],
         )
         tapped = int(control["tapwinding"]) - 1 if control else 1
         if control and tapped != int(control["winding"]) - 1:
@@ -75,7 +100,11 @@ class Transformers:
         windings = list(transformer.windings)
         windings[tapped] = replace(winding, bus=stub, tap_pu=round(winding.tap_pu / regulator.ratio, 12))
         yield replace(transformer, windings=tuple(windings))
-        regulator = replace(regulator, from_bus=stub, r_ohm=NEGLIGIBLE_OHM, x_ohm=0.0, rating_a=None)
+        self.bus_owners[stub] = transformer.key
+        unrated: Details = dict.fromkeys(("rating_a", "emergency_a", *record["reliability"]))
+        regulator = replace(
+            regulator, from_bus=stub, r_ohm=NEGLIGIBLE_OHM, x_ohm=0.0, part_of=transformer.key, **unrated
+        )
         yield replace(regulator, control=self._control(regulator, control) if acting else None)
 
     def _winding(self, name: str, end: list[Point], data: Record) -> Winding:
@@ -122,11 +151,13 @@ class Transformers:
             connection="delta" if output.connection == "delta" else "wye",
             r_ohm=(other.r_pct + output.r_pct) * ohm_per_pct,
             x_ohm=transformer.x_pct[0] * ohm_per_pct,
-            rating_a=line_a * float(record["normhkva"]) / transformer.kva or None,
+            rating_a=line_a * (record["normal_kva"] or 0) / transformer.kva or None,
+            emergency_a=line_a * (record["emergency_kva"] or 0) / transformer.kva or None,
             tap=tap,
             min_tap=min(round((lowest - 1) / step_pu), tap),
             max_tap=max(round((highest - 1) / step_pu), tap),
             step_pu=step_pu,
+            **record["reliability"],
         )
 
     def _control(self, regulator: Regulator, control: Record) -> TapControl:

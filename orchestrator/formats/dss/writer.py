@@ -4,10 +4,14 @@ from __future__ import annotations
 
 import cmath
 import math
+import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
+from orchestrator.formats.details import details, remark
+from orchestrator.formats.dss.devices import controls_of
+from orchestrator.formats.dss.reliability import reliability_properties
 from orchestrator.formats.names import Names
 from orchestrator.formats.templating import number, render
 from orchestrator.model.elements import (
@@ -37,6 +41,7 @@ NODE_NUMBER = {"a": 1, "b": 2, "c": 3, "s1": 1, "s2": 2}
 LOAD_MODEL_NUMBER = {"power": 1, "impedance": 2, "quadratic": 3, "exponential": 4, "current": 5, "zip": 8}
 
 _CLASSES: dict[type[Element], str] = {
+    Bus: "Bus",
     LineCode: "LineCode",
     Line: "Line",
     Transformer: "Transformer",
@@ -46,6 +51,7 @@ _CLASSES: dict[type[Element], str] = {
     Der: "Generator",
     Source: "Vsource",
 }
+_PROPERTIES = {"emergency_a": "emergamps", "emergency_kva": "emerghkva", "customers": "numcust"}
 _REGULATOR_KVA_PER_LEG = 1000.0  # only the base of its per-cent impedance
 _FIRST_STAR_POINT = 4
 
@@ -60,6 +66,12 @@ class SourcePart:
     kv: float
     v_pu: float
     angle_deg: float
+
+
+def _assignments(properties: Mapping[str, str | float]) -> str:
+    return " ".join(
+        f"{name}={value if isinstance(value, str) else number(value)}" for name, value in properties.items()
+    )
 
 
 class DssModel:
@@ -101,6 +113,48 @@ class DssModel:
 
     def full_name(self, element: Element) -> str:
         return f"{_CLASSES[type(element)]}.{self.name(element)}"
+
+    def detail_lines(self, element: Element) -> Iterator[str]:
+        """What follows an element's statement: the properties that no power flow needs, a remark, and its device."""
+        rest = details(element)
+        properties: dict[str, str | float] = {}
+        if isinstance(element, Regulator):
+            properties = self._regulator_ratings(element)
+        if not rest and not properties:
+            return
+        device = rest.pop("device", None)
+        if isinstance(element, Regulator):
+            rest.pop("emergency_a", None)
+        if isinstance(element, Branch):
+            properties |= reliability_properties(element, rest)
+        if isinstance(element, Load) and re.fullmatch(r"[1-9][0-9]{0,8}", element.customer_class or ""):
+            properties["class"] = rest.pop("customer_class")
+        properties |= {quantity: rest.pop(name) for name, quantity in _PROPERTIES.items() if name in rest}
+        if owner := self.feeder.by_key.get(rest.pop("part_of", "")):  # a state's model may lack it
+            rest["part_of"] = f"{owner.kind} {self._name_as_read(owner)}"
+        if properties:
+            yield f"~ {_assignments(properties)}"
+        if rest:
+            yield f"! also {_CLASSES[type(element)]}.{self._name_as_read(element)} {remark(rest)}"
+        for control in controls_of(device, self.full_name(element)) if device else ():
+            end = " 2" * (2 in (control.properties.get("monitoredterm"), control.properties.get("switchedterm")))
+            name = f"{control.dss_class}.{self._names['device'](self.name(element) + end, element.kind + '_')}"
+            yield f"New {name} {_assignments(control.properties)} enabled=no"
+            yield f"! also {name} {remark(control.rest)}"
+
+    def _name_as_read(self, element: Element) -> str:
+        return self.source_parts(element)[0].name if isinstance(element, Source) else self.name(element)
+
+    def _regulator_ratings(self, regulator: Regulator) -> dict[str, str | float]:
+        winding = self.regulator_winding(regulator)
+        kva_per_a = winding.kv * SQRT3 if len(winding.legs) == 3 else winding.leg_kv * len(winding.legs)
+        ratings_a = {"normhkva": regulator.rating_a, "emerghkva": regulator.emergency_a}
+        return {quantity: amps * kva_per_a for quantity, amps in ratings_a.items() if amps}
+
+    @property
+    def has_protection(self) -> bool:
+        branches: tuple[Line | Transformer, ...] = (*self.feeder.lines, *self.feeder.transformers)
+        return any(each.device and each.device.clears_faults for each in branches)
 
     def terminal(self, bus: str, phases: Sequence[str]) -> str:
         return ".".join([self.bus(bus), *(str(NODE_NUMBER[phase]) for phase in phases)])

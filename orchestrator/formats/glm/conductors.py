@@ -48,7 +48,7 @@ class Constructions:
         if key not in self._codes:
             try:
                 with np.errstate(all="raise"):
-                    z_ohm, c_nf, rating_a = self._constants(configuration, line.glm_class, phases, neutral)
+                    z_ohm, c_nf, rated = self._constants(configuration, line.glm_class, phases, neutral)
             except (ArithmeticError, np.linalg.LinAlgError):
                 raise configuration.error("has sizes or distances that give no impedance") from None
             name = stem = self._catalogue.name(configuration)
@@ -65,20 +65,22 @@ class Constructions:
                 r_ohm_per_km=_per_km(z_ohm.real),
                 x_ohm_per_km=_per_km(z_ohm.imag),
                 c_nf_per_km=_per_km(c_nf * self._capacitance),
-                rating_a=rating_a,
+                rating_a=_rating_a(rated, "continuous"),
+                emergency_a=_rating_a(rated, "emergency"),
                 underground=line.glm_class == "underground_line",
             )
         return self._codes[key]
 
     def _constants(
         self, configuration: GlmObject, glm_class: str, phases: Phases, neutral: bool
-    ) -> tuple[Cells, NDArray[np.float64], float | None]:
+    ) -> tuple[Cells, NDArray[np.float64], list[GlmObject]]:
+        """Impedances, capacitances, and the objects that may state ratings."""
         c_nf = np.zeros((len(phases), len(phases)))
         numbers = [phase[1] if phase in SPLIT else "abc".index(phase) + 1 for phase in phases]
         if any(configuration.phasor(f"z{n}{n}", "Ohm/mile") for n in (1, 2, 3)):
             z_ohm = np.array([[configuration.phasor(f"z{i}{j}", "Ohm/mile") for j in numbers] for i in numbers])
             c_nf = np.array([[configuration.real(f"c{i}{j}", "nF/mile") for j in numbers] for i in numbers])
-            return z_ohm * [[polarity(phase)] for phase in phases], c_nf, _rating_a([configuration])
+            return z_ohm * [[polarity(phase)] for phase in phases], c_nf, [configuration]
         positions = ["1", "2"] if phases == SPLIT else [phase.upper() for phase in phases]
         positions += ["N"] * (phases == SPLIT or (neutral and "conductor_N" in configuration))
         kind = f"{glm_class}_conductor"
@@ -113,7 +115,7 @@ class Constructions:
         wires = [wire for wire in wires if wire.gmr_ft > 0]
         primitive = np.array([[self._carson(first, second, apart_ft) for second in wires] for first in wires])
         reduced = np.linalg.inv(np.linalg.inv(primitive)[: len(phases), : len(phases)])
-        return reduced.astype(complex), c_nf, _rating_a([conductors[x] for x in positions[: len(phases)]])
+        return reduced.astype(complex), c_nf, [conductors[x] for x in positions[: len(phases)]]
 
     def _carson(self, first: _Wire, second: _Wire, apart_ft: dict[frozenset[str], float]) -> complex:
         """Ohms per mile. As in GridLAB-D, wires that are given no distance are not coupled."""
@@ -180,8 +182,8 @@ def _cable_nf_per_mile(cable: GlmObject) -> float:
     return 2 * math.pi * _PERMITTIVITY_NF_PER_MILE["vacuum"] * relative / shape if shape else 0.0
 
 
-def _rating_a(holders: list[GlmObject]) -> float | None:
-    ratings_a = [each.real(f"rating.{season}.continuous", "A") for each in holders for season in ("summer", "winter")]
+def _rating_a(holders: list[GlmObject], duty: str) -> float | None:
+    ratings_a = [each.real(f"rating.{season}.{duty}", "A") for each in holders for season in ("summer", "winter")]
     return min((rating_a for rating_a in ratings_a if rating_a > 0), default=None)
 
 

@@ -15,6 +15,7 @@ from orchestrator.model.elements import (
     SPLIT,
     SQRT3,
     Branch,
+    Device,
     Line,
     LineCode,
     Phases,
@@ -38,6 +39,11 @@ class Links:
         self._default_ohm = catalogue.settings.real("default_resistance", "Ohm", 1e-4) * catalogue.newton
 
     def of(self, link: GlmObject) -> Iterator[Branch]:
+        repair_h = link.real("mean_repair_time", "s") / 3600
+        for branch in self._branches(link):
+            yield replace(branch, repair_h=repair_h) if repair_h > 0 else branch
+
+    def _branches(self, link: GlmObject) -> Iterator[Branch]:
         if link.glm_class not in ("transformer", "regulator"):
             yield from self._lines(link)
         elif link.word("status") == "OPEN":
@@ -57,7 +63,6 @@ class Links:
             code = self._constructions.code(link) if length_km else None
         else:
             code = self._lumped_code(phases, tuple(self._lumped_ohm(link, phase) for phase in phases))
-        stated = [link.real(f"continuous_rating{suffix}", "A") for suffix in ("", "_A", "_B", "_C")]
         opened = tuple(
             phase
             for phase in phases
@@ -73,7 +78,10 @@ class Links:
             phases=phases,
             code=code,
             length_km=length_km if code else 0.0,
-            rating_a=min((amps for amps in stated if amps > 0), default=code.rating_a if code else None),
+            rating_a=_rating_a(link, "continuous") or (code.rating_a if code else None),
+            emergency_a=_rating_a(link, "emergency") or (code.emergency_a if code else None),
+            device=_device(link),
+            asset_class="station" if link.glm_class == "series_reactor" else None,
             switch=bool(opened)
             or group == "SWITCH"
             or (link.glm_class not in (*LINES, "series_reactor") and group != "JOINT"),
@@ -83,7 +91,8 @@ class Links:
             self._catalogue.notes.add("a switch with some phases open is read as a closed switch and an open one", name)
             rest = tuple(phase for phase in phases if phase not in opened)
             yield replace(line, phases=rest, code=code and code.on(rest), closed=True)
-            line = replace(line, name=f"{name}_{''.join(opened)}", phases=opened, code=code and code.on(opened))
+            line = replace(line, name=f"{name}_{''.join(opened)}", part_of=line.key)
+            line = replace(line, phases=opened, code=code and code.on(opened))
         yield line
 
     def _lumped_ohm(self, link: GlmObject, phase: str) -> complex:
@@ -91,13 +100,11 @@ class Links:
             stem = f"phase_{phase.upper()}_"
             parts = complex(link.real(f"{stem}resistance", "Ohm"), link.real(f"{stem}reactance", "Ohm"))
             return link.phasor(f"{stem}impedance", "Ohm", parts)
-        stem = "fuse_" if link.glm_class == "fuse" else "switch_"
-        parts = complex(link.real(f"{stem}resistance", "Ohm"), link.real(f"{stem}reactance", "Ohm"))
-        stated = link.phasor(f"{stem}impedance", "Ohm", parts) * self._catalogue.newton
-        return complex(
-            stated.real or self._default_ohm,
-            stated.imag or (self._default_ohm if stem == "fuse_" else -self._default_ohm),
-        )
+        if link.glm_class == "fuse":  # GridLAB-D makes its admittance (1 + j) / R
+            return (link.real("fuse_resistance", "Ohm") * self._catalogue.newton or self._default_ohm) / (1 + 1j)
+        parts = complex(link.real("switch_resistance", "Ohm"), link.real("switch_reactance", "Ohm"))
+        stated = link.phasor("switch_impedance", "Ohm", parts) * self._catalogue.newton
+        return complex(stated.real or self._default_ohm, stated.imag or -self._default_ohm)
 
     def _lumped_code(self, phases: Phases, ohms: tuple[complex, ...]) -> LineCode | None:
         if max(map(abs, ohms)) < 1.5 * NEGLIGIBLE_OHM:
@@ -116,6 +123,8 @@ class Links:
     def _transformers(self, link: GlmObject) -> Iterator[Transformer]:
         data = self._catalogue.target(link, "configuration", "transformer_configuration")
         name, (start, end) = self._catalogue.name(link), self._catalogue.ends(link)
+        if _rating_a(link, "emergency"):
+            self._catalogue.notes.add("a transformer's emergency_rating is not used, as its unit is in doubt", name)
         kind = data.word("connect_type")
         kind = _CONNECT_TYPES[int(kind)] if kind in tuple("012345") else kind
         letters = tuple(phase for phase in ABC if phase.upper() in link.word("phases"))
@@ -184,6 +193,8 @@ class Links:
                 r_ohm=max(
                     link.real("regulator_resistance", "Ohm", self._default_ohm) * self._catalogue.newton, NEGLIGIBLE_OHM
                 ),
+                rating_a=_rating_a(link, "continuous"),
+                emergency_a=_rating_a(link, "emergency"),
                 tap=tap,
                 min_tap=min(-round(data.real("lower_taps", default=data.real("raise_taps"))), tap),
                 max_tap=max(round(data.real("raise_taps")), tap),
@@ -216,6 +227,19 @@ class Links:
             r_v=data.real(f"compensator_r_setting_{phases[leg].upper()}", "V"),
             x_v=data.real(f"compensator_x_setting_{phases[leg].upper()}", "V"),
         )
+
+
+def _rating_a(link: GlmObject, duty: str) -> float | None:
+    stated = (link.real(f"{duty}_rating{suffix}", "A") for suffix in ("", "_A", "_B", "_C"))
+    return min((amps for amps in stated if amps > 0), default=None)
+
+
+def _device(link: GlmObject) -> Device | None:
+    if link.glm_class == "fuse":
+        return Device(kind="fuse", rating_a=link.real("current_limit", "A") or None)
+    if link.glm_class == "recloser":
+        return Device(kind="recloser")
+    return Device(kind="sectionalizer") if link.glm_class == "sectionalizer" else None
 
 
 def _centre_tapped(transformer: Transformer, data: GlmObject, z_pu: complex) -> Transformer:

@@ -5,19 +5,20 @@ from __future__ import annotations
 import cmath
 import math
 from collections import defaultdict, deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
 from orchestrator.formats.assembly import assembled
+from orchestrator.formats.details import shared, with_remark
 from orchestrator.formats.glm.catalogue import LINKS, NODES, Catalogue, phases_of
 from orchestrator.formats.glm.links import Links
 from orchestrator.formats.glm.network import phasor, polarity
 from orchestrator.formats.glm.records import from_record
 from orchestrator.formats.glm.shunts import Shunts
 from orchestrator.formats.glm.values import GlmObject
-from orchestrator.model.elements import PHASE_ANGLE_DEG, Branch, Element, Source
-from orchestrator.model.errors import Fault, Faults, listing
+from orchestrator.model.elements import PHASE_ANGLE_DEG, Branch, Bus, Element, Source
+from orchestrator.model.errors import Fault, Faults, InputError, listing
 from orchestrator.model.feeder import Feeder
 from orchestrator.topology.circuit import ungrounded_buses
 from orchestrator.topology.energisation import trace
@@ -66,10 +67,18 @@ def feeder_from(catalogue: Catalogue) -> Feeder:
     links = Links(catalogue, frequency_hz, kv_ln)
     for link in catalogue.of(*LINKS):
         if not catalogue.is_part(link):
-            branches[link] += [each for each in add(links.of(link), link.place) if isinstance(each, Branch)]
+            branches[link] += [
+                each for each in add(_detailed(link, links.of(link)), link.place) if isinstance(each, Branch)
+            ]
     shunts = Shunts(catalogue, kv_ln, branches)
     for node in nodes:
-        add(shunts.of(node), node.place)
+        add(_detailed(node, shunts.of(node)), node.place)
+    bus_owners: dict[str, str] = {}
+    for node in nodes:
+        if node.remark and "parent" not in node:
+            with faults.at():
+                (bus,) = _detailed(node, [Bus(name="", phases=(), kv_ln=0)])
+                bus_owners |= {catalogue.bus(node): bus.part_of} if bus.part_of else {}
     faults.raise_any()
 
     def placed(key: str, problem: str) -> Fault:
@@ -77,9 +86,26 @@ def feeder_from(catalogue: Catalogue) -> Feeder:
 
     coordinates = {catalogue.bus(each): xy for each in nodes if "parent" not in each and (xy := _position(each))}
     feeder = assembled(
-        Path(script.file).stem, frequency_hz, list(elements.values()), kv_ln, coordinates, script.notes, placed, {}
+        Path(script.file).stem,
+        frequency_hz,
+        list(elements.values()),
+        kv_ln,
+        coordinates,
+        script.notes,
+        placed,
+        {},
+        bus_owners,
     )
     return _as_newton_solves_it(feeder) if catalogue.newton and not script.ours else feeder
+
+
+def _detailed(holder: GlmObject, made: Iterable[Element]) -> Iterator[Element]:
+    """The elements that an object became, with what our remark on it says."""
+    pieces = list(made)
+    try:
+        yield from shared([with_remark(each, holder.remark) for each in pieces] if holder.remark else pieces)
+    except InputError as error:
+        raise holder.error(str(error)) from None
 
 
 def _position(node: GlmObject) -> tuple[float, float] | None:

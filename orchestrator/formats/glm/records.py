@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import json
 from collections.abc import Callable
-from dataclasses import asdict, replace
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
+from orchestrator.formats.details import plain_fields, remark
 from orchestrator.model.elements import Line, Phases, Regulator, Source, Transformer
 from orchestrator.model.errors import InputError
 
@@ -17,7 +17,7 @@ _KINDS = {kind.kind: kind for kind in (Line, Transformer, Regulator, Source)}
 
 def record(element: Composed, link: str) -> str:
     """`link` is the part by which a capacitor's control refers to the element. The element's names must be plain."""
-    return f"{element.kind} {link} {json.dumps(asdict(element), default=lambda z: f'{z.real!r}{z.imag:+}j')}"
+    return f"{element.kind} {link} {remark(plain_fields(element))}"
 
 
 def from_record(text: str) -> tuple[Composed, str]:

@@ -19,7 +19,7 @@ SKIPPED = "skipped, as they do not change a power flow"
 _MACRO = re.compile(r"\$\{([^${}]*)\}")
 _COMMENT = re.compile(r'("[^"]*")|(?<!:)//.*')
 _PIECE = re.compile(r"""((?:"[^"]*"|[^;{}])*)([;{}]?)""")
-_REMARK = re.compile(r"\s*// (position|stands for) (.*)")
+_REMARK = re.compile(r"\s*// (position|stands for|also) (.*)")
 _HEADING = re.compile(r"(?:(\S+)\s+)?object\s+(?:\w+\.)?(\w+)\s*(?::\s*(\S*))?")
 _COMPARISONS = {
     "==": operator.eq,
@@ -125,7 +125,10 @@ class _Reader:
         if kind == "stands for":
             self.script.records.append((text, self.place))
         elif self.blocks and isinstance(owner := self.blocks[-1][0], GlmObject):
-            owner.properties |= dict(zip(("longitude", "latitude"), text.split(), strict=False))
+            if kind == "position":
+                owner.properties |= dict(zip(("longitude", "latitude"), text.split(), strict=False))
+            elif text.startswith("{"):
+                owner.remark = text
 
     def _expanded(self, line: str) -> str:
         for _ in range(_MOST_MACRO_ROUNDS):

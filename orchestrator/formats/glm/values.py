@@ -57,6 +57,7 @@ class GlmObject:
     index: int
     place: tuple[str, int]
     properties: dict[str, str] = field(default_factory=dict)
+    remark: str = ""  # ours: what GridLAB-D has no property for
 
     @property
     def handle(self) -> str:

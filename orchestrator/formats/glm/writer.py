@@ -8,7 +8,9 @@ from contextlib import contextmanager
 from dataclasses import replace
 from itertools import islice
 
+from orchestrator.formats.details import details
 from orchestrator.formats.glm.catalogue import own_name
+from orchestrator.formats.glm.details import ObjectDetails, object_details
 from orchestrator.formats.glm.network import FEET_PER_MILE, KM_PER_FOOT, KM_PER_MILE, Network, phasor, polarity
 from orchestrator.formats.glm.objects import GlmCapacitor, GlmLine, GlmLink, GlmLoad, GlmRegulator, Properties
 from orchestrator.formats.glm.objects import UnsupportedError as UnsupportedError
@@ -21,6 +23,7 @@ from orchestrator.model.elements import (
     SPLIT,
     Capacitor,
     Der,
+    Element,
     Line,
     LineCode,
     Load,
@@ -97,7 +100,8 @@ class GlmModel(Network):
         yield
         names = [each.name for kind, count in zip(kinds, counts, strict=True) for each in kind[count:]]
         names += islice(reversed(self.nodes), len(self.nodes) - node_count)
-        if len(names) > 1:
+        # A regulator object reads back as one unit a phase, so only a record says whose the details are.
+        if len(names) > 1 or any(isinstance(each, Regulator) and details(each) for each in elements):
             self.parts.update(names)
             self._composed += elements
 
@@ -108,7 +112,19 @@ class GlmModel(Network):
 
         for element in self._composed:
             plain = respelled(element, own_name(self.name(element)), lambda bus: own_name(self.node(bus).name), phases)
-            yield record(plain, self._links.get(element.key, "-"))
+            yield record(replace(plain, part_of=self._owner_as_read(element)), self._links.get(element.key, "-"))
+
+    def _owner_as_read(self, element: Element) -> str | None:
+        owner = self.feeder.by_key.get(element.part_of or "")  # a state's model may lack it
+        return f"{owner.kind} {own_name(self.name(owner))}" if owner else None
+
+    def _details(self, protection: bool) -> dict[str, ObjectDetails]:
+        """By the name of an element's object."""
+        return {
+            self.name(each): object_details(each, self._owner_as_read(each), protection, self.name(each) in self.parts)
+            for each in self.feeder.elements()
+            if details(each)
+        }
 
     def text(
         self,
@@ -124,6 +140,7 @@ class GlmModel(Network):
             remarks=remarks,
             controls=controls,
             records=records,
+            details=self._details(protection=controls) if records else {},
             tolerance=tolerance,
             negligible_ohm=NEGLIGIBLE_OHM,
         )

@@ -34,6 +34,7 @@ def line_code(name: str, rows: list[Row]) -> LineCode:
         x_ohm_per_km=x,
         c_nf_per_km=c,
         rating_a=min((row.number("rating_a", above=0) for row in rows if "rating_a" in row), default=None),
+        emergency_a=min((row.number("emergency_a", above=0) for row in rows if "emergency_a" in row), default=None),
         underground=any(row.flag("underground") for row in rows),
     )
 

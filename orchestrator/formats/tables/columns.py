@@ -14,6 +14,15 @@ COEFFICIENTS = {
     "zip": ("kw_z", "kw_i", "kw_p", "kvar_z", "kvar_i", "kvar_p"),
     "exponential": ("kw_exponent", "kvar_exponent"),
 }
+# Column: the field of a device.
+DEVICE_COLUMNS = {"device": "kind", "device_end": "end", "remote": "remote", "device_rating_a": "rating_a"} | {
+    name: name
+    for name in (
+        *("interrupting_ka", "phase_pickup_a", "ground_pickup_a"),
+        *("phase_curve", "ground_curve", "phase_fast_curve", "ground_fast_curve"),
+    )
+}
+ASSET_COLUMNS = ("asset_class", "failures_per_year", "temporary_faults_per_year", "repair_h", "part_of")
 
 _COLUMNS = {
     "buses": ("bus kv_ll", "phases x y"),
@@ -41,6 +50,31 @@ _COLUMNS = {
     "ders": ("bus rated_kw", "name phases connection kv rated_kva kw kvar grid_forming technology energy_kwh"),
 }
 _COLUMNS["ties"] = _COLUMNS["lines"]
-ALIASES = {"from": "from_bus", "to": "to_bus"}
+_LINE_DETAILS = ("emergency_a", *DEVICE_COLUMNS, *ASSET_COLUMNS)
+# No power flow needs these, and utilities' tables have many near them, so a near miss is noted and not refused.
+DETAILS = dict.fromkeys(_COLUMNS, ("part_of",)) | {
+    "codes": ("emergency_a",),
+    "lines": _LINE_DETAILS,
+    "ties": _LINE_DETAILS,
+    "transformers": ("emergency_kva", *DEVICE_COLUMNS, *ASSET_COLUMNS),
+    "regulators": ("emergency_a", *ASSET_COLUMNS),
+    "loads": ("customers", "customer_class", "sheddable", "part_of"),
+    "ders": ("phase_kva", "part_of"),
+}
+_ALIASES = {
+    "from_bus": "from",
+    "to_bus": "to",
+    "device": "device_type device_kind",
+    "remote": "remote_controlled remote_control scada",
+    "device_rating_a": "device_amps fuse_rating_a fuse_amps",
+    "emergency_a": "emergency_amps emergency_rating_a emergamps",
+    "emergency_kva": "emergency_rating_kva emerghkva",
+    "failures_per_year": "failures_per_yr permanent_faults_per_year",
+    "repair_h": "repair_hours repair_time_h mttr_h",
+    "customers": "numcust num_customers customer_count number_of_customers no_of_customers",
+    "customer_class": "customer_type load_class rate_class",
+    "sheddable": "interruptible",
+}
+ALIASES = {alias: column for column, aliases in _ALIASES.items() for alias in aliases.split()}
 REQUIRED = {table: required.split() for table, (required, _) in _COLUMNS.items()}
 OPTIONAL = {table: optional.split() for table, (_, optional) in _COLUMNS.items()}

@@ -11,8 +11,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar, get_args
 
+from orchestrator.formats.details import with_usable_emergency
+from orchestrator.formats.notes import Notes
 from orchestrator.formats.tables.codes import line_code
-from orchestrator.formats.tables.columns import ALIASES, COEFFICIENTS, LENGTHS, OPTIONAL, REQUIRED
+from orchestrator.formats.tables.columns import ALIASES, COEFFICIENTS, DETAILS, LENGTHS, OPTIONAL, REQUIRED
+from orchestrator.formats.tables.details import asset_fields, device_of
 from orchestrator.formats.tables.sheet import Row, read_table
 from orchestrator.model.elements import (
     ABC,
@@ -59,6 +62,7 @@ class _Reader:
         self.folder = folder
         self.faults = Faults()
         self.notes: list[str] = []
+        self.unused = Notes()
         self.misrated: list[str] = []
         self.rows: dict[str, list[Row]] = defaultdict(list)
         self.origins: dict[str, Row] = {}
@@ -66,7 +70,7 @@ class _Reader:
         self.codes: dict[str, LineCode] = {}
         for table, path in self._files().items():
             with self.faults.at():
-                found = read_table(path, REQUIRED[table], OPTIONAL[table], aliases=ALIASES)
+                found = read_table(path, REQUIRED[table], OPTIONAL[table], aliases=ALIASES, minor=DETAILS[table])
                 self.rows[table] = found.rows
                 self.notes += found.notes
         self.faults.raise_any()
@@ -96,7 +100,7 @@ class _Reader:
         )
         if off := self.misrated:
             self.notes.append(f"the kv of {listing(off)} is far from that of its bus; is a √3 missing?")
-        feeder = replace(feeder, notes=tuple(self.notes))
+        feeder = replace(feeder, notes=(*self.notes, *self.unused.sentences()))
         for key, problem in problems(feeder):
             if key in self.origins:
                 self.faults.add(problem, self.origins[key].table.file, self.origins[key].line)
@@ -129,7 +133,9 @@ class _Reader:
         elements = []
         for row in self.rows[table]:
             with self.faults.at():
-                element = build(row)
+                element = with_usable_emergency(build(row), self.unused)
+                if "part_of" in row:
+                    element = replace(element, part_of=row.text("part_of"))
                 self.origins[element.key] = row
                 elements.append(element)
         return tuple(elements)
@@ -220,6 +226,8 @@ class _Reader:
         if "normally_open" in row and closed == normally_open:
             raise row.error("switch and normally_open disagree")
         switch = tie or "switch" in row or "normally_open" in row
+        device = device_of(row, switch)
+        switch = switch or device is not None
         start, end = self._bus(row, "from_bus"), self._bus(row, "to_bus")
         name = row.text("name", f"{start.name}-{end.name}")
         lengths_km = [row.number(column, least=0) * km for column, km in LENGTHS.items() if column in row]
@@ -252,8 +260,11 @@ class _Reader:
             code=code.on(phases) if code else None,
             length_km=length_km,
             rating_a=row.optional_number("rating_a", above=0) or (code.rating_a if code else None),
+            emergency_a=row.optional_number("emergency_a", above=0) or (code.emergency_a if code else None),
             switch=switch,
             closed=closed,
+            device=device,
+            **asset_fields(row),
         )
 
     def _transformer(self, row: Row) -> Transformer:
@@ -281,6 +292,9 @@ class _Reader:
             no_load_loss_pct=row.number("no_load_loss_pct", 0.0, least=0),
             magnetizing_pct=row.number("magnetizing_pct", 0.0, least=0),
             leads=row.flag("leads"),
+            emergency_kva=row.optional_number("emergency_kva", above=0),
+            device=device_of(row),
+            **asset_fields(row),
         )
 
     def _regulator(self, row: Row) -> Regulator:
@@ -313,6 +327,8 @@ class _Reader:
             max_tap=row.integer("max_tap", Regulator.max_tap),
             step_pu=row.number("step_pu", Regulator.step_pu, above=0),
             control=control,
+            emergency_a=row.optional_number("emergency_a", above=0),
+            **asset_fields(row),
         )
 
     def _shunt(self, row: Row) -> dict[str, Any]:
@@ -362,6 +378,9 @@ class _Reader:
             coefficients=tuple(row.number(column) for column in COEFFICIENTS.get(model, ())),
             v_min_pu=row.number("v_min_pu", Load.v_min_pu, least=0),
             v_max_pu=row.number("v_max_pu", Load.v_max_pu, above=0),
+            customers=row.integer("customers", Load.customers),
+            customer_class=row.text("customer_class", "") or None,
+            sheddable=row.flag("sheddable"),
         )
 
     def _der(self, row: Row) -> Der:
@@ -375,6 +394,7 @@ class _Reader:
             grid_forming=row.flag("grid_forming", True),
             technology=row.choice("technology", ("generator", "pv", "storage"), "generator"),
             energy_kwh=row.optional_number("energy_kwh", above=0),
+            phase_kva=row.optional_number("phase_kva", above=0),
         )
 
 

@@ -135,9 +135,13 @@ def read_table(
     *,
     keep_others: bool = False,
     aliases: Mapping[str, str] | None = None,
+    minor: Collection[str] = (),
 ) -> Table:
-    """Read a CSV or `.xlsx` file. Other columns are noted, or refused if they look like a slip for a known one."""
-    known = {column.replace("_", ""): column for column in (*required, *optional)}
+    """Read a CSV or `.xlsx` file. Other columns are noted, or refused if they look like a slip for a known one.
+
+    `minor` columns are optional too, and what looks like a slip for one of them is only noted.
+    """
+    known = {column.replace("_", ""): column for column in (*required, *optional, *minor)}
     known |= {alias.replace("_", ""): column for alias, column in (aliases or {}).items() if column in known.values()}
 
     def name_of(heading: Cell) -> str:
@@ -157,7 +161,7 @@ def read_table(
     table = Table(str(path), header_line, {name: str(cell) for name, cell in zip(names, header, strict=True) if name})
 
     problems = [f'the column "{name}" appears twice' for name in table.headings if names.count(name) > 1]
-    absent = [column for column in dict.fromkeys(known.values()) if column not in names]
+    absent = [column for column in dict.fromkeys(known.values()) if column not in names and column not in minor]
     others = [name for name in table.headings if name not in known.values()]
     slips = {} if keep_others else {name: difflib.get_close_matches(name, absent, 1, 0.75) for name in others}
     problems += [f'unknown column "{name}"; did you mean "{near[0]}"?' for name, near in slips.items() if near]
@@ -169,6 +173,9 @@ def read_table(
     faults = [Fault(problem, table.file, header_line) for problem in problems]
     if others and not keep_others:
         table.notes.append(f"{path.name}: skipped the column {listing(others)}")
+        for name in others:
+            for near in difflib.get_close_matches(name, [column for column in minor if column not in names], 1, 0.75):
+                table.notes[-1] += f'; if "{name}" means "{near}", rename it'
 
     for line, cells in rows[start + 1 :]:
         if cells == header:

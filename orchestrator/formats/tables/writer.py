@@ -9,7 +9,8 @@ from dataclasses import asdict
 from typing import Any
 
 from orchestrator.formats.tables.cells import csv_text
-from orchestrator.formats.tables.columns import COEFFICIENTS
+from orchestrator.formats.tables.columns import ASSET_COLUMNS, COEFFICIENTS
+from orchestrator.formats.tables.details import device_cells
 from orchestrator.model.elements import (
     Capacitor,
     Der,
@@ -30,9 +31,13 @@ def table_files(feeder: Feeder) -> dict[str, str]:
     tables: dict[str, list[Cells]] = {
         "buses": [
             {"bus": b.name, "phases": b.phases, "kv_ll": b.nameplate_kv(b.phases, "delta"), "x": b.x, "y": b.y}
+            | {"part_of": b.part_of}
             for b in feeder.buses
         ],
-        "sources": [_source(source) | {"frequency_hz": feeder.frequency_hz} for source in feeder.sources],
+        "sources": [
+            _source(source) | {"frequency_hz": feeder.frequency_hz, "part_of": source.part_of}
+            for source in feeder.sources
+        ],
         "codes": [row for code in feeder.line_codes for row in _code(code)],
         "lines": [_line(line) for line in feeder.lines],
         "transformers": [_transformer(transformer) for transformer in feeder.transformers],
@@ -41,6 +46,9 @@ def table_files(feeder: Feeder) -> dict[str, str]:
         "loads": [_load(load) for load in feeder.loads],
         "ders": [_shunt(der) for der in feeder.ders],
     }
+    for column in ("customers", "sheddable"):
+        if all(row[column] == getattr(Load, column) for row in tables["loads"]):
+            tables["loads"] = [row | {column: None} for row in tables["loads"]]
     return {f"{name}.csv": _text(rows) for name, rows in tables.items() if rows}
 
 
@@ -70,6 +78,7 @@ def _code(code: LineCode) -> Iterator[Cells]:
                 "x_ohm_per_km": code.x_ohm_per_km[row][column],
                 "c_nf_per_km": code.c_nf_per_km[row][column],
                 "rating_a": None if column else code.rating_a,
+                "emergency_a": None if column else code.emergency_a,
                 "underground": None if column else code.underground or None,
             }
 
@@ -83,7 +92,10 @@ def _line(line: Line) -> Cells:
         "r_ohm": ideal,
         "x_ohm": ideal,
         "rating_a": line.rating_a,
+        "emergency_a": line.emergency_a,
         "switch": ("closed" if line.closed else "open") if line.switch else None,
+        **device_cells(line.device),
+        **_asset(line),
     }
 
 
@@ -92,9 +104,13 @@ def _transformer(transformer: Transformer) -> Cells:
     for number, winding in enumerate(transformer.windings, 1):
         cells |= {f"{name}_{number}": value for name, value in asdict(winding).items()}
     cells |= dict(zip(("x_pct", "x13_pct", "x23_pct"), transformer.x_pct, strict=False))
-    return cells | {
-        name: getattr(transformer, name) or None for name in ("no_load_loss_pct", "magnetizing_pct", "leads")
-    }
+    for name in ("no_load_loss_pct", "magnetizing_pct", "leads", "emergency_kva"):
+        cells[name] = getattr(transformer, name) or None
+    return cells | device_cells(transformer.device) | _asset(transformer)
+
+
+def _asset(branch: Line | Transformer) -> Cells:
+    return {name: getattr(branch, name) for name in ASSET_COLUMNS}
 
 
 def _regulator(regulator: Regulator) -> Cells:
