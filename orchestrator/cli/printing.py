@@ -11,6 +11,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from orchestrator.model.errors import count_of
 from orchestrator.report.page import FILE_NAME as REPORT
 from orchestrator.report.stored import Stored
 from orchestrator.report.summary import Listing
@@ -63,11 +64,16 @@ def show(command: Command, result: Stored, folder: Path) -> None:
         console.print(sentence, soft_wrap=not console.is_terminal)
     if summary.checked:
         console.print(summary.checked, style="bold", soft_wrap=not console.is_terminal)
-    for warning in result.warnings:
+    for warning in [*result.decision_warnings, *_folded(result.common.import_notes or [])]:
         _console(stderr=True).print(f"Note: {warning}", style="yellow", soft_wrap=True)
     console.print(
         f"Results are in {folder}" + (f"; open {folder / REPORT}" if command.has_report else ""), soft_wrap=True
     )
+
+
+def _folded(import_notes: Sequence[str]) -> list[str]:
+    said = f"reading the model gave {count_of(len(import_notes), 'note')}; the report and run.json list them"
+    return [said] if import_notes else []
 
 
 def show_diagnoses(diagnoses: Sequence[Diagnosis]) -> None:

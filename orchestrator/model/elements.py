@@ -352,6 +352,7 @@ class Der(Shunt):
     technology: Literal["generator", "pv", "storage"] = "generator"
     energy_kwh: float | None = None
     phase_kva: float | None = None  # the most on one phase, if that is more than an even share of `rated_kva`
+    limit_kw: float | None = None  # what its fuel or charge allows for now, where a study follows that
 
     @property
     def most_phase_kva(self) -> float:
@@ -360,7 +361,8 @@ class Der(Shunt):
     @property
     def available_kw(self) -> float:
         """The most that it can give now: PV has only what the sun provides."""
-        return min(self.kw, self.rated_kw) if self.technology == "pv" else self.rated_kw
+        now_kw = self.kw if self.technology == "pv" else self.limit_kw
+        return self.rated_kw if now_kw is None else min(now_kw, self.rated_kw)
 
 
 @dataclass(frozen=True, kw_only=True)

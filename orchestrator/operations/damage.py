@@ -18,7 +18,7 @@ def damage_of(feeder: Feeder, references: Iterable[str]) -> frozenset[str]:
     for reference in map(str, references):
         words = [quoted or bare for quoted, bare in re.findall(r'"([^"]+)"|([^\s,;+]+)', reference)]
         try:
-            keys.add(feeder.find_element(reference).key)
+            keys.add(_own_key(feeder.find_element(reference)))
         except InputError:
             if not words or words[0].casefold() in (
                 "bus",
@@ -32,9 +32,13 @@ def damage_of(feeder: Feeder, references: Iterable[str]) -> frozenset[str]:
                 raise
             for word in words:
                 with faults.at():
-                    keys.add(feeder.find_element(word).key)
+                    keys.add(_own_key(feeder.find_element(word)))
     faults.raise_any()
     return frozenset(keys)
+
+
+def _own_key(element: Element) -> str:
+    return element.part_of or element.key
 
 
 class DamageNames:

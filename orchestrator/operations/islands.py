@@ -1,117 +1,26 @@
-"""The one island rule: one DER forms the grid, the others share the load, and load is shed until the island holds."""
+"""Islands in a given switch state, by the rules that restoration follows."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
-from orchestrator.engines.protocol import PowerFlow
-from orchestrator.engines.readings import Readings
-from orchestrator.model.elements import Der
-from orchestrator.model.feeder import Feeder
-from orchestrator.model.state import Dispatch, State
-from orchestrator.operations.feasibility import flow_failures, graph_failures
+from orchestrator.model.feeder import E, Feeder, buses_of
+from orchestrator.model.state import State
 from orchestrator.operations.limits import Rules
-from orchestrator.operations.shedding import FILLED_SHARE, Demand, Kept, largest_holding
-from orchestrator.topology.circuit import Circuit, energise
+from orchestrator.operations.switching_rules import SwitchingRules
+from orchestrator.topology.assets import asset_classes
 from orchestrator.topology.graph import SiteGraph
 
-Solver = Callable[[Circuit], PowerFlow]
+if TYPE_CHECKING:
+    from orchestrator.operations.supply.parts import Supply
 
 ASSUMPTION = (
-    "In an island the DER with the most phases, then kVA, holds 1.0 pu. PV gives what it can and the other DERs share "
-    "the rest by rating. Capacitors are off. Load is shed by bus, lowest priority first and critical loads last."
+    "In an island one DER holds 1.0 pu and supplies all the unbalance, within its rating on each phase. PV gives what "
+    "it can and the other DERs share the rest by rating, unless a limit calls for other outputs. Capacitors are off."
 )
-_FORMER_SHARE = 0.1  # a former that cannot absorb power keeps this much of the load, to have room to regulate
-
-
-@dataclass(frozen=True)
-class Units:
-    """An island's DERs."""
-
-    former: Der
-    followers: tuple[Der, ...]
-
-    @property
-    def all(self) -> tuple[Der, ...]:
-        return (self.former, *self.followers)
-
-    @cached_property
-    def capacity(self) -> tuple[float, float]:
-        """In kW and in kVA."""
-        return sum(der.available_kw for der in self.all), sum(der.rated_kva for der in self.all)
-
-    def dispatch(self, load_kva: complex, charge_kw: Mapping[str, float] | None = None) -> tuple[Dispatch, ...]:
-        """The followers' orders; the former supplies the rest. Spare PV charges storage, up to `charge_kw` each."""
-        charge_kw = charge_kw or {}
-        sun_kw = sum(der.available_kw for der in self.followers if der.technology == "pv")
-        firm_kw = self.capacity[0] - sun_kw
-        load_kw = max(load_kva.real, 0)
-        kept_kw = 0 if self.former.technology == "storage" else min(_FORMER_SHARE * load_kw, self.former.available_kw)
-        direct_kw = min(sun_kw, load_kw - kept_kw)
-        charging_kw = min(sun_kw - direct_kw, sum(charge_kw.values()))
-        orders = []
-        for der in self.followers:
-            if der.technology == "pv":
-                kw = der.available_kw * (direct_kw + charging_kw) / (sun_kw or 1)
-            else:  # a little over its share, since the former also supplies the losses
-                kw = der.available_kw * min((load_kw - direct_kw) / (FILLED_SHARE * firm_kw or 1), 1)
-                kw -= charge_kw.get(der.name, 0) * charging_kw / (sum(charge_kw.values()) or 1)
-            most_kvar = math.sqrt(max(der.rated_kva**2 - kw**2, 0))
-            kvar = load_kva.imag * der.rated_kva / self.capacity[1]
-            orders.append(Dispatch(der=der.name, kw=kw, kvar=min(max(kvar, -most_kvar), most_kvar)))
-        return tuple(orders)
-
-
-class Island:
-    """The part of a state that one former feeds."""
-
-    def __init__(self, feeder: Feeder, state: State, former: str) -> None:
-        self.feeder, self.state, self.former = feeder, state, former
-        unit = next(der for der in feeder.ders if der.name == former)
-        graph = SiteGraph(feeder, state.damaged)
-        part = graph.parts(graph.closed_links(state.open_switches))
-        self.buses = {bus for bus, site in feeder.site.items() if part.get(site) == part[feeder.site[unit.bus]]}
-        self._elsewhere = {load.key for load in feeder.loads if load.bus not in self.buses}
-        self._elsewhere |= {source.key for source in feeder.sources}
-        circuit = energise(feeder, self.alone(state))
-        self.units = Units(unit, tuple(der for der in feeder.ders if der.key in circuit.live.by_key))
-        loads = [load for load in feeder.loads if circuit.left_out.get(load.key, "dead") == "dead"]
-        # A former without all three phases cannot feed the others, so the buses that need them are shed.
-        fed = circuit.trace.source
-        unfed = {load.bus for load in loads if any((load.bus, phase) not in fed for phase in load.phases)}
-        wanted = {load.bus: None for load in loads if len(unit.phases) == 3 or load.bus not in unfed}
-        self.load_buses = list({bus: None for bus, _ in fed if bus in wanted} | wanted)  # nearest to the former first
-
-    def alone(self, state: State) -> State:
-        """The state with everything outside this island off."""
-        return replace(state, formers=frozenset({self.former}), disconnected=state.disconnected | self._elsewhere)
-
-    def serving(self, state: State, kept: Kept, charge_kw: Mapping[str, float] | None = None) -> State:
-        """The state with this island's other loads and its capacitors off, and its DERs dispatched."""
-        shed = self.buses - kept
-        off = {load.key for load in self.feeder.loads if load.bus in shed}
-        off |= {bank.key for bank in self.feeder.capacitors if bank.bus in self.buses}
-        load_kva = sum((self.feeder.load_kva_by_bus[bus] for bus in sorted(kept)), 0j) * state.load_scale
-        orders = {order.der: order for order in (*state.dispatch, *self.units.dispatch(load_kva, charge_kw))}
-        return replace(state, disconnected=state.disconnected | off, dispatch=tuple(orders.values()))
-
-    def held(self, buses: Sequence[str], rules: Rules, solve: Solver) -> Kept:
-        """The most valuable of these buses that the island can carry."""
-
-        def holds(kept: Kept) -> bool:
-            circuit = energise(self.feeder, self.alone(self.serving(self.state, kept)))
-            if graph_failures(circuit, rules):
-                return True  # the verdict will name this, which shedding must not hide
-            flow = solve(circuit)
-            if flow.status not in ("solved", "not_converged"):
-                return True  # nor an engine's failure
-            return flow.solved and not flow_failures(Readings(circuit, flow), rules)
-
-        most_kw, most_kva = (rating / (self.state.load_scale or 1e-9) for rating in self.units.capacity)
-        return largest_holding(Demand.of(self.feeder, rules), buses, (most_kw, most_kva), holds) or frozenset()
+BY_LOAD = SwitchingRules(shedding="load")
 
 
 def with_formers(feeder: Feeder, state: State) -> State:
@@ -120,10 +29,90 @@ def with_formers(feeder: Feeder, state: State) -> State:
     return replace(state, formers=frozenset(der.name for der in formers))
 
 
-def with_islands_held(feeder: Feeder, state: State, rules: Rules, solve: Solver) -> State:
-    """The state with each island formed, dispatched, and shed until `solve` finds it within the rules."""
-    held = state = with_formers(feeder, state)
-    for former in sorted(state.formers):
-        island = Island(feeder, state, former)
-        held = island.serving(held, island.held(island.load_buses, rules, solve))
-    return held
+def with_islands_held(
+    feeder: Feeder,
+    state: State,
+    rules: Rules,
+    switching: SwitchingRules = BY_LOAD,
+    room_kw: Mapping[str, float] | None = None,
+) -> State:
+    """The state with each island formed, dispatched, and shed until it keeps the limits. No switch is closed.
+
+    `room_kw` is how fast spare PV may charge each storage.
+    """
+    for buses, opened, supplies in _searched(feeder, state, rules, switching, room_kw or {}):
+        served = {key for supply, keys in supplies for key in keys}
+        off = {load.key for load in feeder.loads if load.bus in buses} - served
+        state = replace(
+            state,
+            open_switches=state.open_switches | opened,
+            disconnected=state.disconnected.union(off, *(supply.off for supply, _ in supplies)),
+            formers=state.formers.union(supply.former for supply, _ in supplies if supply.former),
+            dispatch=state.dispatch + tuple(order for supply, _ in supplies for order in supply.dispatch),
+        )
+    return state
+
+
+def _searched(
+    feeder: Feeder, state: State, rules: Rules, switching: SwitchingRules, room_kw: Mapping[str, float]
+) -> Iterator[tuple[set[str], frozenset[str], list[tuple[Supply, frozenset[str]]]]]:
+    """For each part without the grid: its buses, the switches to open, and each island with the loads left on."""
+    for buses in islanded_buses(feeder, state):
+        # These import numba, which a study without islands does without.
+        from orchestrator.operations.restoration.search import Problem, Restorer
+
+        alone = cut_out(feeder, state, buses)
+        stuck = {each.name for each in alone.switches} if switching.shedding == "load" else switching.stuck
+        own = replace(switching, isolation="element", stuck=frozenset(stuck))
+        restorer = Restorer(Problem(alone, replace(rules, emergency=None), own))
+        restorer.parts.room_kw = room_kw
+        plan = restorer.best(frozenset())
+        supplies = []
+        for supply in (supply for choice in plan.choices for supply in choice.supplies):
+            on = restorer.blocks.load_keys(restorer.blocks.in_zones(supply.part.zones)) - plan.shed
+            # Where a tie lacks a phase that the former has, the network is at fault, and shedding must not hide that.
+            way = next(each for each in restorer.parts.ways(supply.part) if each.state.formers == {supply.former})
+            lacking = way.lacking_phase[: None if way.units and len(way.units.former.phases) == 3 else 0]
+            supplies.append((supply, on | restorer.blocks.load_keys(lacking)))
+        yield buses, plan.state.open_switches, supplies
+
+
+def islanded_buses(feeder: Feeder, state: State) -> list[set[str]]:
+    """The buses of each part that has no grid source, and has a DER that could form it when it has power."""
+    if not any(der.grid_forming for der in feeder.ders):
+        return []
+    graph = SiteGraph(feeder, state.damaged | state.disconnected)
+    part, site = graph.parts(graph.closed_links(state.open_switches)), feeder.site
+    on_grid = {part[site[source.bus]] for source in graph.grid_sources}
+    islands = dict.fromkeys(part[site[der.bus]] for der in graph.ders if der.grid_forming)
+    return [{bus for bus in site if part.get(site[bus]) == number} for number in islands if number not in on_grid]
+
+
+def cut_out(feeder: Feeder, state: State, buses: Collection[str]) -> Feeder:
+    """Only what is in service on these buses, so that a small island of a large feeder is quick to solve."""
+    out = state.damaged | state.disconnected | {f"line {name}" for name in state.open_switches}
+    classes, within = asset_classes(feeder), set(buses)
+
+    def inside(elements: tuple[E, ...]) -> tuple[E, ...]:
+        return tuple(each for each in elements if each.key not in out and within.issuperset(buses_of(each)))
+
+    def classed(branches: tuple[Any, ...], **changes: Any) -> tuple[Any, ...]:
+        """A class is inferred from the whole feeder."""
+        return tuple(replace(each, asset_class=classes[each.key], **changes) for each in inside(branches))
+
+    return replace(
+        feeder,
+        buses=tuple(bus for bus in feeder.buses if bus.name in within),
+        sources=(),
+        lines=classed(feeder.lines, closed=True),
+        transformers=classed(feeder.transformers),
+        regulators=tuple(
+            replace(unit, control=None)
+            if unit.control and (unit.control.remote_bus or unit.to_bus) not in within
+            else unit
+            for unit in classed(feeder.regulators)
+        ),
+        capacitors=tuple(replace(bank, control=None) for bank in inside(feeder.capacitors)),
+        loads=inside(feeder.loads),
+        ders=inside(feeder.ders),
+    )

@@ -51,12 +51,12 @@ class MapBuilder:
         branches: dict[str, Branch] = {branch.key: branch for feeder in feeders for branch in feeder.branches}
         drawing = _Drawing(list(buses), list(branches))
         return {
-            "buses": list(buses),
+            "buses": [bus.part_of or name for name, bus in buses.items()],
             "x": [bus.x for bus in buses.values()],
             "y": [bus.y for bus in buses.values()],
             "sources": drawing.buses(source.bus for source in normal.sources),
             "critical": drawing.buses(self._critical),
-            "branches": list(branches),
+            "branches": [branch.part_of or key for key, branch in branches.items()],
             "ends": [[drawing.bus_index[bus] for bus in branch.buses[:2]] for branch in branches.values()],
             "normally_open": [
                 index

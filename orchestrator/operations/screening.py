@@ -29,6 +29,12 @@ _FIRST_CODE = np.array(
     ],
     object,
 )
+_SENTENCES = {
+    "not_radial": "a phase closes a loop",
+    "lost_phase": "a load loses a phase",
+    "unfed_load": "no source feeds a load",
+    "not_converged": "native did not converge",
+}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -193,6 +199,16 @@ class Screen:
         kind, der = divmod(worst - self.limits.size, len(self.der_column))
         return ("der_kw", "der_kva")[kind], self.feeder.ders[der].key, ""
 
+    def reason(self, code: str, worst: int) -> str:
+        """For a state that only this engine has judged."""
+        if code == "feasible":
+            return ""
+        if code in _SENTENCES:
+            return f"{code}: {_SENTENCES[code]}"
+        worst_code, key, phase = self.place(worst)
+        place = f"{key} phase {phase}" if phase else key
+        return f"{code}: worst at {place}" if worst_code == code else f"{code}: and {worst_code}, worst at {place}"
+
     def _flag_added_loops(self, batch: States, results: Results) -> None:
         keys, feeder = list(self.column), self.feeder
         suspect = (batch.closed & ~self._solver.normally_closed).any(axis=1) | results.formers.any(axis=1)
@@ -282,7 +298,7 @@ class Screen:
             rows.append(
                 (
                     der.available_kw + slack_kw,
-                    der.rated_kw + slack_kw,
+                    (der.rated_kw if der.technology == "pv" else der.available_kw) + slack_kw,
                     -absorbed_kw - slack_kw,
                     der.rated_kva + slack_kva,
                     der.most_phase_kva + slack_kva,

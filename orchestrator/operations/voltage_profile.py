@@ -33,6 +33,9 @@ def profile_of(readings: Readings) -> Profile:
     distance_km[[row[bus] for bus in reach_km]] = list(reach_km.values())
     for (bus, phase), value in sorted(readings.service_voltages_pu.items(), key=lambda item: -item[1]):
         v_pu[row[bus], ABC.index(primary.get(bus, phase)[0])] = value
+    for (bus, _), (_, (before, _)) in circuit.trace.feed.items():
+        if circuit.live.bus[bus].part_of:  # it is not judged, but must not look dead
+            v_pu[row[bus]] = v_pu[row[before]]
     islanded = np.zeros(len(row), bool)
     islanded[[row[bus] for (bus, _), source in circuit.trace.source.items() if source.former]] = True
     return Profile(v_pu, distance_km, islanded)

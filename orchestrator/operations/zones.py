@@ -107,7 +107,12 @@ class Zones:
         if self._rules.isolation == "zone":
             clearing = self._protection.clearing(faulted)
         else:
-            clearing = Clearing(faulted_buses=frozenset(key[4:] for key in lost if key.startswith("bus ")))
+            # The sound phases of a damaged gang are opened, so that nothing is left on part of its phases.
+            hit = (each for each in self.switches if each.closed and len(each.branches) > 1)
+            clearing = Clearing(
+                faulted_buses=frozenset(key[4:] for key in lost if key.startswith("bus ")),
+                boundary=tuple(each for each in hit if 0 < len(lost & each.exposed.keys()) < len(each.branches)),
+            )
         # A blown fuse that no crew may replace stays open too.
         parted = [*clearing.boundary, *(each for each in clearing.tripped if not each.isolates)]
         lost = lost.union(branch.key for each in parted for branch in each.branches)
@@ -120,7 +125,11 @@ class Zones:
         def zone_at(bus: str) -> Zone | None:
             return remains[zone].get(bus) if (zone := self.zone_of[bus]) in remains else zone
 
-        zones = [each for zone in self._intact for each in (dict.fromkeys(remains[zone].values()) if zone in remains else [zone])]
+        zones = [
+            each
+            for zone in self._intact
+            for each in (dict.fromkeys(remains[zone].values()) if zone in remains else [zone])
+        ]
         switches = [
             (each, first, second)
             for each in self.switches

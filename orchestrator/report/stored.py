@@ -24,9 +24,10 @@ class RunDetails:
     description: str | None = None
     limits: ShownLimits | None = None
     engine_failures: int | None = None
+    import_notes: list[str] | None = None  # the warnings that are about reading the model, not about the answer
 
     def as_json(self) -> dict[str, Any]:
-        """Without those of the three fields above that do not apply to the command."""
+        """Without those of the fields above that do not apply to the command."""
         unset = {field.name for field in fields(RunDetails) if getattr(self, field.name) is None}
         return {name: value for name, value in asdict(self).items() if name not in unset}
 
@@ -52,6 +53,10 @@ class Stored:
 
     def details_as(self, kind: type[D]) -> D:
         return TypeAdapter(kind).validate_python(self.details)
+
+    @property
+    def decision_warnings(self) -> list[str]:
+        return [each for each in dict.fromkeys(self.warnings) if each not in (self.common.import_notes or ())]
 
     @cached_property
     def common(self) -> RunDetails:

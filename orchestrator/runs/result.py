@@ -64,7 +64,8 @@ class Result:
             write_folder(Path(folder), files, record)
 
     def _repr_html_(self) -> str:
-        return summary_html(summary_of(self._command, self._stored()), self.warnings)
+        stored = self._stored()
+        return summary_html(summary_of(self._command, stored), stored.decision_warnings)
 
     def _stored(self) -> Stored:
         values = {each.name: getattr(self, each.name) for each in fields(self)}

@@ -3,18 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import replace
 
 from orchestrator.model.errors import InputError, did_you_mean
-from orchestrator.model.feeder import Feeder
 from orchestrator.operations.damage import damage_of
-from orchestrator.scenario.resolved import ResolvedScenario
+from orchestrator.scenario.resolved import Outage, ResolvedScenario
 
 
 def outage_of(
     scenario: ResolvedScenario, damage: str | Iterable[str], case: str | None, contingency: str | None
-) -> tuple[str, Feeder, frozenset[str]]:
-    """The case, its feeder with the switches as they stand, and the damage."""
+) -> Outage:
+    """A contingency's starting state holds in its own case only."""
     outages = {outage.name: outage for outage in scenario.outages}
     if contingency is not None and contingency not in outages:
         raise InputError(f'{scenario.name} has no contingency "{contingency}"{did_you_mean(contingency, outages)}')
@@ -24,9 +22,5 @@ def outage_of(
     references = [damage] if isinstance(damage, str) else list(damage)
     if outage:
         references += sorted(outage.damaged)
-        if case == outage.case:
-            lines = (
-                replace(line, closed=line.name not in outage.start) if line.switch else line for line in feeder.lines
-            )
-            feeder = replace(feeder, lines=tuple(lines))
-    return case, feeder, damage_of(feeder, references)
+    start = outage.start if outage and case == outage.case else feeder.open_switches
+    return Outage(contingency or "given", "", case, start, damage_of(feeder, references))

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Mapping
 
 from orchestrator.model.elements import SPLIT, SQRT3, AssetClass, Branch, Bus, Line, Transformer
 from orchestrator.model.feeder import Feeder
+from orchestrator.topology.derived import per_feeder
 
 _SERVICE_KV, _SUBTRANSMISSION_KV = 1.0, 38.0
 _SHORTEST_SPAN_KM = (
@@ -23,6 +24,7 @@ def nominal_kv(bus: Bus) -> float:
     return round(bus.kv_ln * (1 if len(bus.phases) == 1 and bus.kv_ln <= _SERVICE_KV else SQRT3), 6)
 
 
+@per_feeder
 def asset_classes(feeder: Feeder) -> Mapping[str, AssetClass]:
     """By key: the class that is stated, or else the one that a branch's voltage and place give it."""
     kv = {bus.name: nominal_kv(bus) for bus in feeder.buses}

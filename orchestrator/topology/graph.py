@@ -88,8 +88,8 @@ class SiteGraph:
 
 
 def by_forming_rank(ders: Iterable[Der]) -> list[Der]:
-    """The DERs that can form an island, best first: most phases, then most kVA, then first listed."""
-    able = [der for der in ders if der.grid_forming and der.phases[0] not in SPLIT]
+    """The DERs that can form an island and have power, best first: most phases, then most kVA, then first listed."""
+    able = [der for der in ders if der.grid_forming and der.available_kw > 0 and der.phases[0] not in SPLIT]
     return sorted(able, key=lambda der: (-len(der.phases), -der.rated_kva))
 
 

@@ -72,6 +72,9 @@ class Lines:
         if not length_km > 0:
             raise InputError("needs a length above zero")
         code = self._code(key, record, phases, [labels.index(phase) for phase in phases], length_km)
+        stated_a = self._script.stated.rating(key, "normamps", record.get("normamps", 0.0))
+        # Without a rating a plan could load a line without end, so OpenDSS's default stands. A reactor's means nothing.
+        default_a = (record.get("normamps") or None) if key.startswith("line.") else None
         line = Line(
             name=name,
             from_bus=self._script.spelled(f"bus.{near[0][0]}"),
@@ -79,15 +82,15 @@ class Lines:
             phases=phases,
             code=code,
             length_km=length_km if code else 0.0,
-            rating_a=self._script.stated.rating(key, "normamps", record.get("normamps", 0.0)),
+            rating_a=stated_a or default_a,
             emergency_a=self._script.stated.rating(key, "emergamps", record.get("emergamps", 0.0)),
             switch=switch or device is not None,
             device=device,
             asset_class=None if key.startswith("line.") else "station",  # as a line, nothing else would show it
             **stated_reliability(self._script, key, record),
         )
-        if record.get("normamps") and not line.rating_a and not record.get("switch"):
-            self._script.notes.add("no normamps is stated and OpenDSS's default is no rating, so these have none", name)
+        if default_a and not stated_a:
+            self._script.notes.add("no normamps is stated, so these are held to OpenDSS's default rating", name)
         opened = ordered({labels[index] for index in record["open"]}) if record["enabled"] else phases
         if opened == phases:
             if not line.switch:

@@ -54,7 +54,9 @@ def choice_of(area: Area, moved: Iterable[Switchgear], supplies: Iterable[Supply
     """Only a device with something live behind it is opened to isolate."""
     supplies = tuple(supplies)
     live = {zone for supply in supplies for zone in supply.part.zones}
-    isolating = {each: None for zone, own in zip(area.zones, area.isolating, strict=True) if zone in live for each in own}
+    isolating = {
+        each: None for zone, own in zip(area.zones, area.isolating, strict=True) if zone in live for each in own
+    }
     value = tuple(map(sum, zip(nothing, *(supply.value for supply in supplies), strict=True)))
     return Choice(tuple(moved), tuple(isolating), supplies, value)
 
@@ -62,7 +64,9 @@ def choice_of(area: Area, moved: Iterable[Switchgear], supplies: Iterable[Supply
 class AreaSearch:
     """Work is counted as if nothing were remembered, so that an answer does not depend on earlier outages."""
 
-    def __init__(self, area: Area, states: SwitchStates, parts: Parts, search_limit: int, known: Iterable[Choice]) -> None:
+    def __init__(
+        self, area: Area, states: SwitchStates, parts: Parts, search_limit: int, known: Iterable[Choice]
+    ) -> None:
         self.area, self.states, self.parts = area, states, parts
         self.best = sorted(known, key=lambda each: each.merit, reverse=True)
         self.exhaustive = len(states.switches) <= MOST_SWITCHES
@@ -149,14 +153,20 @@ class AreaSearch:
             gain = added(most, at_least, -1) if at_least else most
             slight = not any(gain[:-1]) and gain[-1] <= max(NEAR_ENOUGH * sum(most), self.parts.blocks.step_w)
             large = self.parts.is_large(part)
-            if (large and slight and self._programmes) or len(self._programmes) >= _MOST_PROGRAMMES * (1 if large else 8):
+            if (large and slight and self._programmes) or len(self._programmes) >= _MOST_PROGRAMMES * (
+                1 if large else 8
+            ):
                 return None, False
             self._programmes.add(part)
         self.unsolved |= self.parts.violation(part).code == "not_converged"
         return self.parts.supply(part, at_least)
 
     def _keep(self, choice: Choice) -> None:
-        live = {bus for supply in choice.supplies for zone in supply.part.zones for bus in zone.buses} if any(choice.moved) else set()
+        live = (
+            {bus for supply in choice.supplies for zone in supply.part.zones for bus in zone.buses}
+            if any(choice.moved)
+            else set()
+        )
         if all(live.intersection(each.buses) for each in choice.moved) and not any(
             each.dominates(choice.moved, choice.value) for each in self.best
         ):
@@ -172,5 +182,7 @@ class AreaSearch:
                     self._unsettled.update(map(tuple, states.bound_w[row:].tolist()))
                     return
                 rows = range(row, min(row + _PROBED_TOGETHER, len(states.moves)))
-                self.probe(states, [each for each in rows if self.could_win(states, each) and states.bound(each) >= at_least])
+                self.probe(
+                    states, [each for each in rows if self.could_win(states, each) and states.bound(each) >= at_least]
+                )
             self.consider(states, row, at_least)

@@ -8,16 +8,15 @@ from dataclasses import dataclass, replace
 from orchestrator.engines.panel import Panel
 from orchestrator.engines.readings import Readings
 from orchestrator.model.state import State
-from orchestrator.operations.feasibility import breaches_of, flow_failures, graph_failures, tolerating
+from orchestrator.operations.feasibility import flow_failures, graph_failures, tolerating
 from orchestrator.operations.limits import Rules
-from orchestrator.operations.restoration.search import Plan, Problem
+from orchestrator.operations.restoration.search import ENGINE_SLACK, Plan, Problem
 from orchestrator.operations.restoration.steps import step_circuit
 from orchestrator.operations.verdict import ENGINE_FAILED, Verdict, verdict_of
 
 MOST_PLANS_TRIED = 6
 BLACKED_OUT = "the grid is left off, because no switching relieves what the damage overloads"
 UNSOLVED = "a state that might serve more has no power flow solution, so it was passed over, though it broke no limit"
-_ENGINE_SLACK = 5e-5  # limits are eased by what the native engine finds, and the simulators differ from it a little
 
 
 @dataclass(frozen=True)
@@ -36,14 +35,13 @@ class Confirmed:
 
     plan: Plan
     verdict: Verdict
-    rejected: tuple[tuple[Plan, Verdict], ...] = ()
 
 
 def check_of(problem: Problem, plan: Plan, keep_models: bool = False) -> Check:
     restorer, damaged = problem.restorer(), plan.state.damaged
     areas = restorer.restored(damaged)[1]
     unavoidable = plan.state == restorer.baseline(damaged).state and not any(area.overloaded for area in areas)
-    return Check(plan.state, restorer.limits(damaged).as_rules(_ENGINE_SLACK), unavoidable, keep_models)
+    return Check(plan.state, restorer.rules(damaged), unavoidable, keep_models)
 
 
 def judged(panel: Panel, problem: Problem, check: Check) -> Verdict:
@@ -52,7 +50,7 @@ def judged(panel: Panel, problem: Problem, check: Check) -> Verdict:
     flows = panel.solve(circuit) if circuit.live.sources and not graph_failures(circuit, rules) else ()
     solved = next((Readings(circuit, flow) for flow in flows if flow.solved), None)
     if solved and check.unavoidable and flow_failures(solved, rules):
-        rules = tolerating(replace(rules, margin_pu=max(rules.margin_pu, _ENGINE_SLACK)), solved)
+        rules = tolerating(replace(rules, margin_pu=max(rules.margin_pu, ENGINE_SLACK)), solved)
     verdict = verdict_of(circuit, flows, rules, keep_models=check.keep_models)
     if solved and verdict.feasible:
         strict = replace(rules, tolerated={}, service_overloads_fail=True)
@@ -70,14 +68,14 @@ def candidates(problem: Problem, damaged: frozenset[str]) -> Iterator[Plan]:
         yield restorer.baseline(damaged)
 
 
-def confirm(panel: Panel, problem: Problem, damaged: frozenset[str], keep_models: bool = False) -> Confirmed:
+def confirm(panel: Panel, problem: Problem, damaged: frozenset[str]) -> Confirmed:
     tried: list[tuple[Plan, Verdict]] = []
     for plan in candidates(problem, damaged):
-        verdict = judged(panel, problem, check_of(problem, plan, keep_models))
+        verdict = judged(panel, problem, check_of(problem, plan))
         if verdict.feasible or (verdict.code == ENGINE_FAILED and not tried):
-            return Confirmed(plan.portable(), verdict, tuple(tried))
-        tried.append((plan.portable(), verdict))
-    return Confirmed(*tried[0], tuple(tried[1:]))
+            return Confirmed(plan, verdict)
+        tried.append((plan, verdict))
+    return Confirmed(*tried[0])
 
 
 def checkers(verdict: Verdict) -> tuple[str, ...]:

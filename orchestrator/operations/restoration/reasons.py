@@ -26,7 +26,9 @@ def why_lost(restorer: Restorer, plan: Plan, buses: Iterable[str], in_detail: It
     with_damage = _with_services(restorer, isolation.clearing.faulted_buses, switching.isolation == "zone")
     freed: dict[str, int] = {}
     if switching.stuck or switching.remote_only:
-        free = Zones(restorer.feeder, replace(switching, stuck=frozenset(), remote_only=False), restorer.zones.open_switches)
+        free = Zones(
+            restorer.feeder, replace(switching, stuck=frozenset(), remote_only=False), restorer.zones.open_switches
+        )
         freed = _area_of(free.after(damaged).areas)
     detailed, reasons = set(in_detail), {}
     for bus in buses:
@@ -34,9 +36,11 @@ def why_lost(restorer: Restorer, plan: Plan, buses: Iterable[str], in_detail: It
             parts = restored[area_of[bus]].parts or restorer.parts
             reasons[bus] = _limit_in_the_way(parts, isolation.areas[area_of[bus]], plan, bus)
         elif bus in area_of:
-            reasons[bus] = _ANY_LIMIT if plan.proven_optimal else "shed: no way was found to serve it too within the limits"
+            reasons[bus] = (
+                _ANY_LIMIT if plan.proven_optimal else "shed: no way was found to serve it too within the limits"
+            )
         elif bus in with_damage:
-            isolated = switching.isolation == "zone" and f"bus {bus}" not in damaged
+            isolated = switching.isolation == "zone"
             reasons[bus] = "damaged: " + ("no switch parts it from the damage" if isolated else "its bus is damaged")
         elif bus in freed:
             reasons[bus] = "switch_immovable: the way to a source needs a switch that is stuck or manual"
@@ -51,7 +55,11 @@ def _area_of(areas: Iterable[Area]) -> dict[str, int]:
 
 def _with_services(restorer: Restorer, faulted: frozenset[str], by_zone: bool) -> set[str]:
     """The faulted buses, and those on transformers that hang from them."""
-    hanging = {each.buses[1] for each in restorer.zones.switchgear if by_zone and not each.on_lines and each.buses[0] in faulted}
+    hanging = {
+        each.buses[1]
+        for each in restorer.zones.switchgear
+        if by_zone and not each.on_lines and each.buses[0] in faulted
+    }
     beside = defaultdict(list)
     for branch in restorer.feeder.branches if hanging else ():
         if not isinstance(branch, Transformer) and branch.name not in restorer.zones.open_switches:
@@ -66,14 +74,19 @@ def _limit_in_the_way(parts: Parts, area: Area, plan: Plan, bus: str) -> str:
     part = _reaching(area, plan, bus)
     blocks = parts.blocks
     own = np.array(blocks.at_bus[bus], np.intp)
-    ways = [way for way in parts.ways(part) if parts.may_energise(part, way) and not np.isin(own, way.lacking_phase).any()]
+    ways = [
+        way for way in parts.ways(part) if parts.may_energise(part, way) and not np.isin(own, way.lacking_phase).any()
+    ]
     if not ways:
         return "lost_phase: the switching that reaches it does not carry every phase that is needed"
     flows = parts.flows(part, ways[0])
     on = (blocks.tier[flows.optional] <= blocks.tier[own[0]])[None]
     if flows.units:
         served = np.concatenate([flows.fixed, flows.optional[on[0]]])
-        load_kw, most_kw = blocks.watts[served].sum() / 1000, sum(der.available_kw for zone in area.zones for der in zone.ders)
+        load_kw, most_kw = (
+            blocks.watts[served].sum() / 1000,
+            sum(der.available_kw for zone in area.zones for der in zone.ders),
+        )
         if load_kw > most_kw:
             whose = "its" if set(served[blocks.watts[served] > 0]) <= set(own) else "its and the other loads'"
             return f"der_kw: {whose} {load_kw:.0f} kW exceed the {most_kw:g} kW of the DERs in reach"
@@ -107,4 +120,6 @@ def _reaching(area: Area, plan: Plan, bus: str) -> Part:
         default=home,
     )
     part = part_of.get(end, Part((end,), (), (), bool(end.sources)))
-    return part._replace(zones=(*part.zones, *(zone for zone, _ in ways[end])), closed=(*part.closed, *(each for _, each in ways[end])))
+    return part._replace(
+        zones=(*part.zones, *(zone for zone, _ in ways[end])), closed=(*part.closed, *(each for _, each in ways[end]))
+    )

@@ -29,6 +29,7 @@ from orchestrator.operations.zones import Area, Isolation, Zone, Zones
 from orchestrator.topology.groups import joined_groups
 
 TOLERANCE_PU = 1e-7
+ENGINE_SLACK = 5e-5  # limits are eased by what the native engine finds, and the simulators differ from it a little
 _MOST_REMEMBERED = 2_000
 _latest = threading.local()
 
@@ -103,7 +104,7 @@ class Restorer:
 
     def __init__(self, problem: Problem) -> None:
         self.feeder, self.switching, self._critical = problem.feeder, problem.switching, problem.rules.critical
-        self._rules = replace(problem.rules.after_damage(), service_overloads_fail=False, tolerated={})
+        self._rules = replace(problem.rules.after_damage(), service_overloads_fail=False)
         self.zones = Zones(self.feeder, self.switching, problem.start)
         self.blocks = LoadBlocks(self.feeder, self._rules, self.switching.shedding == "load")
         self._restored: dict[Area, Restored] = {}
@@ -138,10 +139,15 @@ class Restorer:
         for index, area in enumerate(areas):
             others = area.choices[1:]
             if area.search and area.search.exhaustive and wanted:
-                further = AreaSearch(area.search.area, area.search.states, area.search.parts, self.switching.search_limit, area.choices)
+                further = AreaSearch(
+                    area.search.area, area.search.states, area.search.parts, self.switching.search_limit, area.choices
+                )
                 further.try_every_state(wanted + 1)
                 others = [each for each in further.best if each.merit <= best[index].merit and each is not best[index]]
-            plans += [self._plan(damaged, isolation, areas, [*best[:index], each, *best[index + 1 :]]) for each in others[:wanted]]
+            plans += [
+                self._plan(damaged, isolation, areas, [*best[:index], each, *best[index + 1 :]])
+                for each in others[:wanted]
+            ]
         return sorted(plans, key=lambda plan: (plan.lost.by_tier, plan.switch_operations))[:wanted]
 
     def limits(self, damaged: frozenset[str]) -> LimitArrays:
@@ -150,6 +156,10 @@ class Restorer:
         limits = self.parts.screen.limits
         rules = replace(limits.rules, radial=not self.switching.meshed)
         return replace(limits, rules=rules, tolerated=np.max([limits.tolerated, *eased], axis=0))
+
+    def rules(self, damaged: frozenset[str]) -> Rules:
+        """The same, for the simulators."""
+        return self.limits(damaged).as_rules(ENGINE_SLACK)
 
     def restored(self, damaged: frozenset[str]) -> tuple[Isolation, list[Restored]]:
         isolation = self.zones.after(damaged)
@@ -167,13 +177,15 @@ class Restorer:
         """Under the limits after damage, eased by what the normal state already breaks."""
         # The search itself keeps states radial, and it alone can tell which loops the normal state has.
         screen = Screen(self.feeder, replace(self._rules, radial=False), allow_unfed=True, tolerance_pu=TOLERANCE_PU)
-        excess = _excess(screen, State.switched(self.feeder))
+        excess = _excess(screen, State.switched(self.feeder)) if self.feeder.sources else None
         if excess is None and self.feeder.sources:
             raise EngineError(
                 f"the native engine, which searches for plans, finds no solution of {self.feeder.name} in its normal "
                 "state, so no plan can be judged; `feeder solve` shows whether the simulators do"
             )
-        return Parts(self.zones, self.blocks, screen if excess is None else screen.within(screen.limits.tolerating(excess)))
+        return Parts(
+            self.zones, self.blocks, screen if excess is None else screen.within(screen.limits.tolerating(excess))
+        )
 
     def _restore(self, area: Area) -> Restored:
         fed = _baseline_parts(area)
@@ -190,7 +202,9 @@ class Restorer:
         attempts = [(required, True), (set[Zone](), True), (set[Zone](), False)]
         for live, grid in attempts:
             states = SwitchStates(area, self.blocks, live, meshed=self.switching.meshed, grid=grid)
-            known = [choice_of(area, (), (), (0.0,) * self.blocks.tier_count)] * (not grid) if overloaded else [baseline]
+            known = (
+                [choice_of(area, (), (), (0.0,) * self.blocks.tier_count)] * (not grid) if overloaded else [baseline]
+            )
             search = searched(area, states, parts, self.switching.search_limit, known)
             if search.best:
                 break
@@ -219,23 +233,43 @@ class Restorer:
     def _most_tolerated(self) -> np.ndarray:
         """A baseline may break any limit but an emergency rating, unless the normal state is as far past it."""
         limits = self.parts.screen.limits
-        emergency = LimitArrays.of(limits.numbering, replace(limits.rules, emergency_ratings=True, loading_pct=max(limits.rules.loading_pct, 100)))
+        emergency = LimitArrays.of(
+            limits.numbering,
+            replace(limits.rules, emergency_ratings=True, loading_pct=max(limits.rules.loading_pct, 100)),
+        )
         most, span = np.full(limits.size, math.inf), limits.spans["overload"]
         rated = np.isfinite(limits.limit[span])
-        most[span][rated] = np.maximum(emergency.limit[span][rated] - limits.limit[span][rated], limits.tolerated[span][rated])
-        return most + ROUNDING
+        most[span][rated] = np.maximum(
+            emergency.limit[span][rated] - limits.limit[span][rated], limits.tolerated[span][rated]
+        )
+        return np.asarray(most + ROUNDING)
 
-    def _plan(self, damaged: frozenset[str], isolation: Isolation, areas: list[Restored], choices: list[Choice]) -> Plan:
+    def _plan(
+        self, damaged: frozenset[str], isolation: Isolation, areas: list[Restored], choices: list[Choice]
+    ) -> Plan:
         supplies = [supply for choice in choices for supply in choice.supplies]
         moved = {each for choice in choices for each in choice.moved}
-        opened = {each for choice in choices for each in choice.isolating} | _staying_tripped(isolation.clearing, supplies)
+        opened = {each for choice in choices for each in choice.isolating} | _staying_tripped(
+            isolation.clearing, supplies
+        )
         switched = {name for each in moved for name in each.names}
-        open_switches = self.zones.open_switches.union(*(each.names for each in opened - moved if each.on_lines)) ^ switched
+        open_switches = (
+            self.zones.open_switches.union(*(each.names for each in opened - moved if each.on_lines)) ^ switched
+        )
         lost = self._lost_blocks(supplies)
-        in_use = {source.key for supply in supplies if supply.part.on_grid for zone in supply.part.zones for source in zone.sources}
+        in_use = {
+            source.key
+            for supply in supplies
+            if supply.part.on_grid
+            for zone in supply.part.zones
+            for source in zone.sources
+        }
         off = {source.key for source in self.feeder.sources} - in_use
         off.update(branch.key for each in opened if not each.on_lines for branch in each.branches)
-        short_w = sum(max(sum(area.choices[0].value) - sum(choice.value), 0) + (choice.value < area.choices[0].value) for area, choice in zip(areas, choices, strict=True))
+        short_w = sum(
+            max(sum(area.choices[0].value) - sum(choice.value), 0) + (choice.value < area.choices[0].value)
+            for area, choice in zip(areas, choices, strict=True)
+        )
         return Plan(
             state=State(
                 open_switches=open_switches,
@@ -250,7 +284,9 @@ class Restorer:
             switch_operations=len(open_switches ^ self.zones.open_switches),
             bound_kw=(sum(area.gap_w for area in areas) + short_w) / 1000,
             unsolved=any(area.search and area.search.unsolved and area.gap_w for area in areas),
-            blacked_out=any(source.key in off for area in isolation.areas for zone in area.zones for source in zone.sources),
+            blacked_out=any(
+                source.key in off for area in isolation.areas for zone in area.zones for source in zone.sources
+            ),
             choices=tuple(choices),
         )
 

@@ -84,7 +84,7 @@ class SwitchStates:
         allowed &= (live[parts][:, self.ends].any(axis=2) | ~moves).all(axis=1)
         row_of = np.zeros(len(sums), np.intp)
         row_of[parts] = np.arange(len(moves))[:, None]
-        bound_w = np.stack([np.bincount(row_of, tier, len(moves)) for tier in part_w.T], axis=1)
+        bound_w = np.stack([np.bincount(row_of, tier, len(moves)).astype(float) for tier in part_w.T], axis=1)
         isolating = np.bincount(row_of, live * sums[:, _ISOLATING], len(moves)).astype(np.int64)
         operations = moves @ self._operations + isolating
         order = np.lexsort((operations, *-bound_w.T[::-1]))
@@ -97,7 +97,9 @@ class SwitchStates:
         zones, closed = defaultdict(list), defaultdict(list)
         for zone, section in zip(self._area.zones, self._section_of, strict=True):
             zones[labels[section]].append(zone)
-        closing = self._held_closed.union(itertools.compress(self.switches, (states.moves[row] ^ self.present).tolist()))
+        closing = self._held_closed.union(
+            itertools.compress(self.switches, (states.moves[row] ^ self.present).tolist())
+        )
         for each, first, _ in self._area.switches:
             if each in closing:
                 closed[labels[self._section_of[first]]].append(each)
@@ -173,7 +175,12 @@ def _contracted(
     waiting = list(leader)
     for zone in waiting:
         own = figures[zone]
-        if len(around[zone]) != 1 or own[_SOURCES] or own[_FORMERS] or len(set(free[switch := min(around[zone], key=id)])) == 1:
+        if (
+            len(around[zone]) != 1
+            or own[_SOURCES]
+            or own[_FORMERS]
+            or len(set(free[switch := min(around[zone], key=id)])) == 1
+        ):
             continue
         loaded, other = own[_TIERS:].any(), sum(free[switch]) - zone
         if switch.closed and (own[_REQUIRED] or not (loaded or own[_ISOLATING] > 1)):

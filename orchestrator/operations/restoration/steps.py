@@ -83,7 +83,7 @@ class _Order:
 
     def _source_trips(self) -> list[Operation]:
         by_zone, damaged = self._problem.switching.isolation == "zone", self.start.damaged
-        purposes = {source: "clear the fault" for source in self._clearing.tripped_sources}
+        purposes = dict.fromkeys(self._clearing.tripped_sources, "clear the fault")
         for source in (each for each in self._feeder.sources if each.key in self._sources_off and each not in purposes):
             if source.key in damaged and by_zone:
                 purposes[source] = "part the lost source from the feeder"
@@ -94,7 +94,9 @@ class _Order:
     def _order_from_source(self) -> dict[str, int]:
         """0 for the buses that the baseline feeds."""
         baseline = self._problem.restorer().baseline(self.start.damaged).choices
-        return {bus: 0 for each in baseline for supply in each.supplies for zone in supply.part.zones for bus in zone.buses}
+        return {
+            bus: 0 for each in baseline for supply in each.supplies for zone in supply.part.zones for bus in zone.buses
+        }
 
     def _isolating(self, state: State) -> list[Switchgear]:
         """The devices to open around all that stays dead and joined to the damage."""
@@ -108,7 +110,9 @@ class _Order:
                     beside[bus] += branch.buses
         boundary = set(self._clearing.boundary)
         faulted = self._clearing.faulted_buses.union(*(each.buses for each in boundary))
-        dead = {bus for group in joined_groups(beside, beside.__getitem__) if faulted.intersection(group) for bus in group}
+        dead = {
+            bus for group in joined_groups(beside, beside.__getitem__) if faulted.intersection(group) for bus in group
+        }
         return [each for each in opening if each in boundary or dead.intersection(each.buses)]
 
     def _opening(self, state: State) -> list[Switchgear]:
@@ -119,7 +123,9 @@ class _Order:
         plan = self._plan
         closing = [each for each in self._switchgear if _is_open(each, state) and not _is_open(each, plan.state)]
         back = [source for source in self._feeder.sources if source.key in state.disconnected - self._sources_off]
-        units = [each for each in (*self._feeder.capacitors, *self._feeder.ders) if self._former_of.get(each.bus, "") is None]
+        units = [
+            each for each in (*self._feeder.capacitors, *self._feeder.ders) if self._former_of.get(each.bus, "") is None
+        ]
         off = [each for each in units if each.key in plan.state.disconnected]
         ordered = {order.der for order in plan.state.dispatch}
         lowered = tuple(each.name for each in units if each.kind == "der" and each.name in ordered)
@@ -139,7 +145,9 @@ class _Order:
 
     def _shedding(self, former: str | None, purpose: str) -> Iterator[Operation]:
         """Whole buses by their names, and the rest load by load."""
-        shed = [load for load in self._feeder.loads if load.key in self._plan.shed and self._former_of[load.bus] == former]
+        shed = [
+            load for load in self._feeder.loads if load.key in self._plan.shed and self._former_of[load.bus] == former
+        ]
         partly = {load.bus for load in self._feeder.loads if load.key not in self._plan.shed}
         if buses := tuple({load.bus: None for load in shed if load.bus not in partly}):
             yield Operation("shed", "bus", buses, purpose)
@@ -163,7 +171,9 @@ class _Order:
         ]
         states = [self._after(state, operation) for operation in allowed]
         found = self._screen.run(states)
-        for row in sorted(range(len(allowed)), key=lambda row: -round(found.served_kw.item(row), 6) if brief_loops else 0):
+        for row in sorted(
+            range(len(allowed)), key=lambda row: -round(found.served_kw.item(row), 6) if brief_loops else 0
+        ):
             if self._orders_left <= 0 or not (found.feasible[row] or self._all_dead(states[row])):
                 continue
             # Only while an opening is still to come can a state have a loop that the plan has not.
@@ -185,13 +195,19 @@ class _Order:
                 yield Step(operation, state := self._after(state, operation))
             banks = {bank.key for bank in self._feeder.capacitors if self._former_of.get(bank.bus) == former}
             ders = {der.name for der in self._feeder.ders if self._former_of.get(der.bus) == former}
-            state = replace(self._dispatching(state, ders), formers=state.formers | {former}, disconnected=state.disconnected | banks)
+            state = replace(
+                self._dispatching(state, ders),
+                formers=state.formers | {former},
+                disconnected=state.disconnected | banks,
+            )
             purpose = "form the island" + ", with its capacitors off" * bool(banks)
             yield Step(Operation("start", "der", (former,), purpose), state)
 
     def _dispatching(self, state: State, ders: Iterable[str]) -> State:
         names = set(ders)
-        return replace(state, dispatch=state.dispatch + tuple(each for each in self._plan.state.dispatch if each.der in names))
+        return replace(
+            state, dispatch=state.dispatch + tuple(each for each in self._plan.state.dispatch if each.der in names)
+        )
 
     def _after(self, state: State, operation: Operation) -> State:
         action, kind, names = operation.action, operation.kind, frozenset(operation.elements)
@@ -203,7 +219,9 @@ class _Order:
             keys = frozenset(load.key for load in self._feeder.loads if load.bus in names)
         else:
             keys = names if action == "disconnect" else frozenset(f"{kind} {name}" for name in names)
-        return replace(state, disconnected=state.disconnected - keys if action == "reclose" else state.disconnected | keys)
+        return replace(
+            state, disconnected=state.disconnected - keys if action == "reclose" else state.disconnected | keys
+        )
 
     def _all_dead(self, state: State) -> bool:
         return all(source.key in state.disconnected | state.damaged for source in self._feeder.sources)
@@ -211,7 +229,9 @@ class _Order:
 
 def _operating(action: Action, switchgear: Switchgear, purpose: str, manual: bool | None = None) -> Operation:
     kind = switchgear.branches[0].kind
-    return Operation(action, kind, switchgear.names, purpose, switchgear.kind, switchgear.manual if manual is None else manual)
+    return Operation(
+        action, kind, switchgear.names, purpose, switchgear.kind, switchgear.manual if manual is None else manual
+    )
 
 
 def _is_open(switchgear: Switchgear, state: State) -> bool:

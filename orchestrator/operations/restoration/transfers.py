@@ -69,7 +69,9 @@ class TransferSearch:
 
     def _solve(self, states: Bounded, rows: Sequence[int] | None = None) -> None:
         search = self._search
-        rows = [row for row in (range(len(states.moves)) if rows is None else rows) if _key(states, row) not in self._solved]
+        rows = [
+            row for row in (range(len(states.moves)) if rows is None else rows) if _key(states, row) not in self._solved
+        ]
         search.probe(states, rows)
         for row in rows:
             self._solved[_key(states, row)] = solved = self._judged(states, row)
@@ -78,7 +80,7 @@ class TransferSearch:
                 search.consider(states, row)
 
     def _judged(self, states: Bounded, row: int) -> Solved:
-        """A violation that a capacitor or DER cures is none. Nor is that of an island that sheds load, or stays dead."""
+        """A violation that a capacitor or DER cures is none. Nor is that of an island that can shed load."""
         parts, violations = self._search.parts, []
         for part, _ in self._states.parts(states, row):
             violation = parts.violation(part)
@@ -99,8 +101,12 @@ class TransferSearch:
     def _is_repairable(self, solved: Solved) -> bool:
         """By shedding single loads, by turning DERs down, or by leaving an island dead."""
         parts = self._search.parts
-        failing = [part for part, _ in self._states.parts(solved.states, solved.row) if not parts.violation(part).feasible]
-        return all(parts.can_shed(part) or not part.on_grid or parts.violation(part).code == "overvoltage" for part in failing)
+        failing = [
+            part for part, _ in self._states.parts(solved.states, solved.row) if not parts.violation(part).feasible
+        ]
+        return all(
+            parts.can_shed(part) or not part.on_grid or parts.violation(part).code == "overvoltage" for part in failing
+        )
 
     def _tree(self, moves: Moves, roots: Sequence[int]) -> dict[int, tuple[int, ...]]:
         """The sections that closed switches join to the roots, each with the switches on the way to it."""
@@ -120,7 +126,9 @@ class TransferSearch:
             solved = self._solved.get((np.arange(len(self._states.present)) == pickup.switch).tobytes())
             return solved.excess if solved else math.inf
 
-        ties = sorted((each for section in sorted(fed) for each in self._beside[section] if each.section not in fed), key=excess)
+        ties = sorted(
+            (each for section in sorted(fed) for each in self._beside[section] if each.section not in fed), key=excess
+        )
         formers = [Pickup(each, _STARTED) for each in np.flatnonzero(self._states.can_form).tolist() if each not in fed]
         return ties[:_FIRST_TIES_TRIED] or formers[:_FIRST_TIES_TRIED]
 
@@ -138,7 +146,11 @@ class TransferSearch:
             taken += order[:holding]
             refused.update(order[holding : holding + 1])
             live = fed.union(each.section for each in taken)
-            adjoining = [each for each in order[holding + 1 :] if live.intersection(self._states.ends[each.switch].tolist()) and each.switch != _STARTED]
+            adjoining = [
+                each
+                for each in order[holding + 1 :]
+                if live.intersection(self._states.ends[each.switch].tolist()) and each.switch != _STARTED
+            ]
             adjoining = adjoining[: 2 * _LANES]
             holds = self._hold(fed, [[*taken, each] for each in adjoining])
             refused.update(each for each, held in zip(adjoining, holds, strict=True) if not held)
@@ -150,7 +162,12 @@ class TransferSearch:
         starts = [(each, None) for section in sorted(live) for each in self._beside[section]]
         starts += [(Pickup(each, _STARTED), None) for each in np.flatnonzero(self._states.can_form).tolist()]
         waiting: list[tuple[int, int, Pickup, int | None]] = [
-            (0 if each == first else 10**6 if each.switch == _STARTED else 1 - present[each.switch], next(counter), each, parent)
+            (
+                0 if each == first else 10**6 if each.switch == _STARTED else 1 - present[each.switch],
+                next(counter),
+                each,
+                parent,
+            )
             for each, parent in starts
         ]
         heapq.heapify(waiting)
@@ -178,7 +195,10 @@ class TransferSearch:
         self._solve(self._states.bounded(moves))
         solved = [self._solved.get(each.tobytes()) for each in moves]
         # A state that is refused outright has an island with no load, which is harmless, or with far too much.
-        return [not each.excess if each else not self._is_loaded(taken[-1:]) for each, taken in zip(solved, choices, strict=True)]
+        return [
+            not each.excess if each else not self._is_loaded(taken[-1:])
+            for each, taken in zip(solved, choices, strict=True)
+        ]
 
     def _is_loaded(self, pickups: list[Pickup]) -> bool:
         return bool(self._states.load_w[[each.section for each in pickups]].any())
@@ -220,7 +240,7 @@ class TransferSearch:
         self._solve(states, rows)
 
     def _relief_w(self, solved: Solved, pairs: np.ndarray) -> np.ndarray:
-        """For each switch to open and one to close: the load moved, by how much less of its way it shares with the violation."""
+        """For each switch opened and closed: the load moved, times how much less way it shares with the violation."""
         moves, place = solved.states.moves[solved.row], solved.violation and solved.violation.place
         ways = self._tree(moves, np.flatnonzero(self._states.has_source).tolist())
         at = self._states.section_of(buses_of(self._search.parts.zones.feeder.by_key[place[1]])[-1]) if place else None

@@ -91,7 +91,9 @@ class PartFlows:
         scale[:, self.optional] = on
         dispatch_kva = np.zeros((len(on), len(self.screen.feeder.ders)), complex)
         dispatch_kva[:, [self.screen.der_column[der.name] for der in self.ders]] = output_kva
-        return self.screen.run_loadings(self.state, scale[:, self.blocks.of_load], dispatch_kva, controls=controls, raw=raw)
+        return self.screen.run_loadings(
+            self.state, scale[:, self.blocks.of_load], dispatch_kva, controls=controls, raw=raw
+        )
 
     def best_of(self, on: NDArray[np.bool_], output_kva: Phasors | None = None) -> Loading | None:
         """The most valuable of these that keeps every limit; among equals, the first."""

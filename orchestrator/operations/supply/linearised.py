@@ -70,7 +70,7 @@ class Linearised:
             # Regulators undo part of each gain, so a limit that keeps failing is approached from further inside.
             for column, direction, side in self._broken(measured, 0):
                 slopes, limit = self._cut(point, measured, column, direction, side)
-                overshoot = max(slopes @ point - limit, 0)
+                overshoot = max(float(slopes @ point) - limit, 0)
                 self._tangents.append((slopes, limit - overshoot * max(number - 2, 0) / 2))
         return best
 
@@ -83,7 +83,9 @@ class Linearised:
         orders_kva = self._flows.orders_kva(self._on(points))
         if len(self._outputs_kva):
             basis = np.hstack([self._outputs_kva.real, self._outputs_kva.imag]).T
-            points[:, self._count :] = np.linalg.lstsq(basis, np.hstack([orders_kva.real, orders_kva.imag]).T, None)[0].T
+            points[:, self._count :] = np.linalg.lstsq(basis, np.hstack([orders_kva.real, orders_kva.imag]).T, None)[
+                0
+            ].T
         found = self._run(points, controls=True)
         if not found.converged.any():
             return None
@@ -126,10 +128,19 @@ class Linearised:
         broken = np.flatnonzero(excess > -within)
         # The worst are often neighbours that one cut would mend together, so they are taken spread out.
         ranked = broken[np.argsort(-excess[broken], kind="stable")]
-        chosen = np.unique(ranked[np.geomspace(1, len(ranked), _CUTS_AT_ONCE).astype(int) - 1]) if len(ranked) > _CUTS_AT_ONCE else ranked
-        return [(column, phasors[column] / sizes[column], 1 if over[column] > under[column] else -1) for column in chosen.tolist()]
+        chosen = (
+            np.unique(ranked[np.geomspace(1, len(ranked), _CUTS_AT_ONCE).astype(int) - 1])
+            if len(ranked) > _CUTS_AT_ONCE
+            else ranked
+        )
+        return [
+            (column, phasors[column] / sizes[column], 1 if over[column] > under[column] else -1)
+            for column in chosen.tolist()
+        ]
 
-    def _cut(self, point: Floats, measured: Phasors, column: int, direction: complex, side: int) -> tuple[Floats, float]:
+    def _cut(
+        self, point: Floats, measured: Phasors, column: int, direction: complex, side: int
+    ) -> tuple[Floats, float]:
         slopes = side * (self._slopes[:, column] * direction.conjugate()).real
         limit = self._high[column] if side > 0 else -self._low[column]
         return slopes, limit - side * (measured[column] * direction.conjugate()).real + slopes @ point - _SAFETY
@@ -141,7 +152,7 @@ class Linearised:
         self._tangents.append((slopes, 0.8 * float(slopes @ proposal)))
 
     def _solved(self, cuts: Sequence[tuple[Floats, float]]) -> Floats | None:
-        """Tier by tier; then, with the loads fixed, the outputs that leave most room. That room is the last variable."""
+        """Tier by tier; then, with the loads fixed, the outputs that leave most room, which is the last variable."""
         from scipy.optimize import Bounds, LinearConstraint, milp
 
         count, size = self._count, self._size + 1

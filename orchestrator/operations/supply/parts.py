@@ -114,7 +114,10 @@ class Parts:
 
     def violation(self, part: Part) -> Violation:
         """With all its load, under the former that suits it best."""
-        found = (each.violation if self.may_energise(part, each) else Violation("lost_phase", excess=math.inf) for each in self.ways(part))
+        found = (
+            each.violation if self.may_energise(part, each) else Violation("lost_phase", excess=math.inf)
+            for each in self.ways(part)
+        )
         return min(found, key=lambda each: each.excess)
 
     def may_energise(self, part: Part, way: Energised) -> bool:
@@ -122,10 +125,13 @@ class Parts:
         if not len(way.lacking_phase):
             return True
         lacking = np.setdiff1d(way.lacking_phase, self.stranded)
-        return bool(self.blocks.sheddable[lacking].all()) and not np.isin(lacking, self.blocks.in_zones(part.required)).any()
+        return (
+            bool(self.blocks.sheddable[lacking].all())
+            and not np.isin(lacking, self.blocks.in_zones(part.required)).any()
+        )
 
     def optional(self, part: Part, blocks: Indices) -> Indices:
-        free = blocks[self.blocks.sheddable[blocks] & (self.blocks.watts[blocks] > 0)]
+        free: Indices = blocks[self.blocks.sheddable[blocks] & (self.blocks.watts[blocks] > 0)]
         return free[~np.isin(free, self.blocks.in_zones(part.required))] if part.required and len(free) else free
 
     def can_shed(self, part: Part) -> bool:
@@ -149,6 +155,7 @@ class Parts:
         ways = [each for each in self.ways(part) if self.may_energise(part, each)]
         most = max((self.blocks.value(each.blocks) for each in ways), default=())
         best: Supply | None = None
+        found: Supply | None
         exact = len(self.ways(part)) < _MOST_FORMERS_TRIED
         for way in sorted(ways, key=lambda each: not each.violation.feasible):
             if self.blocks.value(way.blocks) < at_least or (best and self._suffices(best, way)):
@@ -184,7 +191,9 @@ class Parts:
     def violation_in(self, found: Screened, row: int) -> Violation:
         worst = int(found.worst[row])
         place = self.screen.place(worst) if not found.feasible[row] and worst >= 0 else None
-        return Violation(found.code[row], place, float(found.excess[row]) * (not found.feasible[row]), float(found.losses_kw[row]))
+        return Violation(
+            found.code[row], place, float(found.excess[row]) * (not found.feasible[row]), float(found.losses_kw[row])
+        )
 
     def _suffices(self, best: Supply, way: Energised) -> bool:
         """Another former is not worth a programme for the last per cent of a large island."""
@@ -199,10 +208,14 @@ class Parts:
         state = replace(
             outage,
             open_switches=self._all_open.difference(*(each.names for each in part.closed)) | outage.open_switches,
-            disconnected=outage.disconnected.union(each.key for each in self.zones.feeder.sources if each.key not in own),
+            disconnected=outage.disconnected.union(
+                each.key for each in self.zones.feeder.sources if each.key not in own
+            ),
         )
         blocks = self.blocks.in_zones(part.zones)
-        ders = sorted((der for zone in part.zones for der in zone.ders), key=lambda der: self.screen.der_column[der.name])
+        ders = sorted(
+            (der for zone in part.zones for der in zone.ders), key=lambda der: self.screen.der_column[der.name]
+        )
         if part.on_grid:
             return [Energised(state, blocks, ders, None)]
         state = replace(state, disconnected=state.disconnected.union(*(zone.capacitors for zone in part.zones)))
@@ -270,7 +283,10 @@ class Parts:
 
 
 def _orders(ders: list[Der], outputs_kva: list[complex]) -> tuple[Dispatch, ...]:
-    return tuple(Dispatch(der=der.name, kw=kva.real + 0.0, kvar=kva.imag + 0.0) for der, kva in zip(ders, outputs_kva, strict=True))
+    return tuple(
+        Dispatch(der=der.name, kw=kva.real + 0.0, kvar=kva.imag + 0.0)
+        for der, kva in zip(ders, outputs_kva, strict=True)
+    )
 
 
 def _is_normal(der: Der, order: Dispatch) -> bool:

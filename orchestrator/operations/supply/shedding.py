@@ -40,7 +40,8 @@ class Shedding:
         self._nodes = len(flows.screen.feeder.nodes)
         self._everything = np.ones((1, len(flows.optional)), bool)
         self._tries_all = len(flows.optional) <= most_blocks_tried(self._nodes)
-        self._tried, self._first_holding = 0, None
+        self._tried = 0
+        self._first_holding: Loading | None = None
         self._first_doubtful = len(self._choices) if self._tries_all else 0
 
     def best(self, at_least: Value) -> tuple[Loading | None, bool]:
@@ -68,7 +69,9 @@ class Shedding:
             outputs_kva = self._turned_down(flows.orders_kva(self._everything)[0])
             found = flows.best_of(self._everything.repeat(len(outputs_kva), axis=0), outputs_kva)
         if not found and self._failure == "overvoltage":
-            outputs_kva = np.unique(flows.normal_kva * [[1], [0]], axis=0)[::-1] if len(flows.ders) else np.zeros((1, 0), complex)
+            outputs_kva = (
+                np.unique(flows.normal_kva * [[1], [0]], axis=0)[::-1] if len(flows.ders) else np.zeros((1, 0), complex)
+            )
             for off in self._capacitor_choices():
                 if found := self._without(off).best_of(self._everything.repeat(len(outputs_kva), axis=0), outputs_kva):
                     return found._replace(capacitors_off=off)
@@ -94,7 +97,7 @@ class Shedding:
         choices = _every_choice(len(self._flows.optional))
         values_w = choices @ self._flows.worth_w
         order = np.lexsort(-values_w.T[::-1])
-        return choices[order[values_w[order].sum(axis=1) <= self._flows.spare_w]]
+        return np.asarray(choices[order[values_w[order].sum(axis=1) <= self._flows.spare_w]])
 
     def _scanned(self, at_least: Value) -> tuple[Loading | None, bool]:
         """Goes on from where it last stopped. A choice that has no solution is not shown to fail."""
@@ -121,7 +124,7 @@ class Shedding:
 
     def _is_overvoltage(self, found: Screened) -> NDArray[np.bool_]:
         span = self._flows.screen.limits.spans["overvoltage"]
-        return (found.code == "overvoltage") | ((span.start <= found.worst) & (found.worst < span.stop))  # type: ignore[no-any-return]
+        return np.asarray((found.code == "overvoltage") | ((span.start <= found.worst) & (found.worst < span.stop)))
 
     @cached_property
     def _optimised(self) -> Loading | None:
@@ -140,7 +143,9 @@ class Shedding:
         # With many blocks, neighbours are decided together, and then those that were shed are decided more finely.
         for _ in range(_REFINEMENTS):
             groups = list(self._groups(np.flatnonzero(~kept), most_groups))
-            found = Linearised(flows, groups, kept, remeasure=len(groups) * self._nodes < _NODE_SOLVES_MEASURED / 8).best()
+            found = Linearised(
+                flows, groups, kept, remeasure=len(groups) * self._nodes < _NODE_SOLVES_MEASURED / 8
+            ).best()
             best = better(best, found)
             if not found or len(groups) == (~kept).sum():
                 break
@@ -148,7 +153,9 @@ class Shedding:
         return best and self._topped_up(best, most_groups)
 
     def _is_near(self, value: Value, most: Value) -> bool:
-        return value[:-1] == most[:-1] and most[-1] - value[-1] <= max(NEAR_ENOUGH * sum(most), self._flows.blocks.step_w)
+        return value[:-1] == most[:-1] and most[-1] - value[-1] <= max(
+            NEAR_ENOUGH * sum(most), self._flows.blocks.step_w
+        )
 
     def _groups(self, undecided: Indices, most: int) -> Iterator[Indices]:
         """Each within one tier. The higher tiers, being few, are usually decided block by block."""
@@ -169,7 +176,9 @@ class Shedding:
         waiting = shed[order][:most_tried]
         usual = np.array_equal(best.output_kva, flows.orders_kva(best.on[None])[0])
         for _ in range(_MOST_TRIED_SINGLY):
-            waiting = waiting[flows.blocks.watts[flows.optional[waiting]] + flows.worth_w[best.on].sum() <= flows.spare_w]
+            waiting = waiting[
+                flows.blocks.watts[flows.optional[waiting]] + flows.worth_w[best.on].sum() <= flows.spare_w
+            ]
             if not len(waiting):
                 break
             on = np.tile(best.on, (len(waiting), 1))

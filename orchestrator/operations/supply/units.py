@@ -34,7 +34,13 @@ class Units:
     def orders_kva(self, load_kva: NDArray[np.complex128]) -> NDArray[np.complex128]:
         """For each load, a row of the followers' outputs. PV gives what it can, and the others share by rating."""
         available_kw, rated_kva, is_pv, room_kw = (
-            np.array([(der.available_kw, der.rated_kva, der.technology == "pv", self.room_kw.get(der.name, 0)) for der in self.followers], float)
+            np.array(
+                [
+                    (der.available_kw, der.rated_kva, der.technology == "pv", self.room_kw.get(der.name, 0))
+                    for der in self.followers
+                ],
+                float,
+            )
             .reshape(-1, 4)
             .T
         )

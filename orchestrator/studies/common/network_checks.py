@@ -13,6 +13,7 @@ from orchestrator.model.state import State
 from orchestrator.operations import islands
 from orchestrator.operations.feasibility import Failure
 from orchestrator.operations.limits import Rules
+from orchestrator.operations.switching_rules import SwitchingRules
 from orchestrator.operations.verdict import Verdict, judge
 from orchestrator.studies.common.candidates import Candidate, Group
 from orchestrator.studies.common.session import Session
@@ -20,7 +21,8 @@ from orchestrator.topology.circuit import energise
 from orchestrator.topology.enumeration import PossibleNetwork, SupplyPath
 from orchestrator.topology.graph import by_forming_rank
 
-_Shared = tuple[dict[str, Feeder], Rules]
+# By case and damage, the feeder and its limits; and how load may be shed.
+_Shared = tuple[dict[tuple[str, frozenset[str]], tuple[Feeder, Rules]], SwitchingRules]
 
 CARRY_ASSUMPTION = (
     "A DER can carry a critical load if the two pass the feasibility check as an island, with only the switches "
@@ -45,9 +47,8 @@ class Checked:
 
 def check(session: Session, groups: Sequence[Group]) -> list[list[Checked]]:
     """The checked candidates of each group."""
-    rules = session.rules
     tasks = [(group.case, candidate.state) for group in groups for candidate in group.candidates]
-    shared = ({group.case: group.feeder for group in groups}, rules)
+    shared = _shared(session, groups)
     verdicts = judge_networks(session, "Solving networks", groups, tasks)
     pairs = [(group, candidate) for group in groups for candidate in group.candidates]
 
@@ -56,7 +57,7 @@ def check(session: Session, groups: Sequence[Group]) -> list[list[Checked]]:
     island_of: dict[tuple[str, State], Feeder] = {}
     for (group, candidate), verdict in zip(pairs, verdicts, strict=True):
         for paths in candidate.possible if verdict.feasible else ():
-            for _, state in _carrying_states(group.feeder, candidate.state, paths):
+            for _, state in carrying_states(group.feeder, candidate.state, paths):
                 if (group.case, state) not in island_of:
                     circuit = energise(group.feeder, state)
                     island_of[group.case, state] = circuit.live
@@ -72,7 +73,7 @@ def check(session: Session, groups: Sequence[Group]) -> list[list[Checked]]:
         for path in paths:
             if isinstance(path.source, Der) and not by_forming_rank([path.source]):
                 return Failure("not_grid_forming", f"DER {path.source.name} cannot form an island")
-        for loads, state in _carrying_states(group.feeder, candidate.state, paths):
+        for loads, state in carrying_states(group.feeder, candidate.state, paths):
             for code, sentence in verdict_of[group.case, state].failures:
                 return Failure(code, f"alone with critical load {' and '.join(loads)}, {sentence}")
         return None
@@ -92,26 +93,37 @@ def judge_networks(
     session: Session, label: str, groups: Sequence[Group], tasks: Sequence[tuple[str, State]]
 ) -> list[Verdict]:
     """The verdict on each case's state, with its islands held."""
-    shared = ({group.case: group.feeder for group in groups}, session.rules)
-    verdicts = session.runner.map(label, _judge_network, shared, tasks)
+    verdicts = session.runner.map(label, _judge_network, _shared(session, groups), tasks)
     session.note(verdicts)
     if any(verdict.state.formers for verdict in verdicts):
         session.assumptions.append(islands.ASSUMPTION)
     return verdicts
 
 
+def _shared(session: Session, groups: Sequence[Group]) -> _Shared:
+    limited = {
+        (group.case, group.outage.damaged if group.outage else frozenset[str]()): (
+            group.feeder,
+            session.rules_after(group.outage),
+        )
+        for group in groups
+    }
+    return limited, session.scenario.restoration
+
+
 def _judge_network(panel: Panel, shared: _Shared, task: tuple[str, State]) -> Verdict:
-    (feeders, rules), (case, state) = shared, task
-    feeder = feeders[case]
-    return judge(panel, energise(feeder, islands.with_islands_held(feeder, state, rules, panel.solve_reference)), rules)
+    (limited, switching), (case, state) = shared, task
+    feeder, rules = limited[case, state.damaged]
+    return judge(panel, energise(feeder, islands.with_islands_held(feeder, state, rules, switching)), rules)
 
 
 def _judge_island(panel: Panel, shared: _Shared, task: tuple[str, State]) -> Verdict:
-    (feeders, rules), (case, state) = shared, task
-    return judge(panel, energise(feeders[case], state), rules, keep_models=False)
+    case, state = task
+    feeder, rules = shared[0][case, state.damaged]
+    return judge(panel, energise(feeder, state), rules, keep_models=False)
 
 
-def _carrying_states(feeder: Feeder, network: State, paths: PossibleNetwork) -> Iterator[tuple[list[str], State]]:
+def carrying_states(feeder: Feeder, network: State, paths: PossibleNetwork) -> Iterator[tuple[list[str], State]]:
     """For each DER of a possible network, its loads and the island in which it alone feeds them alone."""
     by_der: dict[Der, list[SupplyPath]] = defaultdict(list)
     for path in paths:

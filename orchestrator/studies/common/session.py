@@ -23,7 +23,7 @@ from orchestrator.operations.verdict import ENGINE_FAILED, Verdict
 from orchestrator.report.stored import RunDetails
 from orchestrator.runs.folder import claimed
 from orchestrator.runs.runner import Progress, Runner
-from orchestrator.scenario.resolved import ResolvedScenario
+from orchestrator.scenario.resolved import Outage, ResolvedScenario
 from orchestrator.scenario.scenario import PathLike
 from orchestrator.topology.circuit import energise
 
@@ -87,6 +87,7 @@ class Session:
                 description=self.scenario.spec.description,
                 limits=shown_limits(self.scenario.rules),
                 engine_failures=self._engine_failures,
+                import_notes=list(self.scenario.feeder().notes),
             ),
         }
 
@@ -105,6 +106,18 @@ class Session:
             return rules
         self.warnings.append(f"{broken}; candidates fail only where they make it worse")
         return tolerating(rules, Readings(circuit, flow))
+
+    def rules_after(self, outage: Outage | None) -> Rules:
+        """The limits of a network after damage. With `no_worse`, those that a restoration plan must keep."""
+        scenario = self.scenario
+        if outage is None:
+            return self.rules
+        if scenario.spec.limits.judge == "absolute":
+            return self.rules.after_damage()
+        from orchestrator.operations.restoration.search import Problem  # this imports numba
+
+        problem = Problem(scenario.feeder(outage.case), scenario.rules, scenario.restoration, outage.start)
+        return replace(problem.restorer().rules(outage.damaged), radial=True)
 
 
 @contextmanager

@@ -8,20 +8,21 @@ from orchestrator.report import style
 from orchestrator.report.charts import MOST_BARS, Chart, line, ranking_bars
 from orchestrator.report.stored import Stored
 from orchestrator.report.style import figure
+from orchestrator.studies.contingencies.zones import by_zone
 
 
 def charts(result: Stored) -> Iterator[Chart]:
     table = result.tables["contingencies"]
-    top = table.head(MOST_BARS)
+    top = by_zone(table).head(MOST_BARS)
     series = {
         "Critical": (top["critical_kw_lost"], style.VERMILION),
         "Other": (top["kw_lost"] - top["critical_kw_lost"], style.SKY),
     }
     yield Chart(
         "ranking",
-        "The worst outages",
+        "The worst zones",
         "Load that is still lost after the best restoration.",
-        ranking_bars(top["damage"], series, "kW lost"),
+        ranking_bars(top["zone"], series, "kW lost"),
         leading=True,
     )
     lost = table["kw_lost"].sort_values(ascending=False).reset_index(drop=True)

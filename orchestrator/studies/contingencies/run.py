@@ -5,8 +5,9 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple, Unpack
+from typing import Any, NamedTuple, Unpack
 
 import pandas as pd
 
@@ -17,13 +18,14 @@ from orchestrator.formats.text import recording_inputs
 from orchestrator.model.errors import Fault, Faults, InputError, did_you_mean, listing
 from orchestrator.model.feeder import Feeder
 from orchestrator.operations.damage import DamageNames, damage_of
-from orchestrator.operations.restoration.confirming import BLACKED_OUT, Confirmed, checkers
+from orchestrator.operations.load_blocks import Value
+from orchestrator.operations.restoration.confirming import BLACKED_OUT, UNSOLVED, Confirmed, checkers
 from orchestrator.operations.restoration.confirming import confirm as confirm_plan
+from orchestrator.operations.restoration.reasons import why_lost
 from orchestrator.operations.restoration.search import Plan, Problem
-from orchestrator.operations.shedding import Value
-from orchestrator.operations.tables import agreement_table, switch_list
+from orchestrator.operations.tables import agreement_table
 from orchestrator.scenario.scenario import PathLike, Scenario, resolve_any
-from orchestrator.studies.common.restoring import problem_of
+from orchestrator.studies.common.restoring import plan_cells, problem_of
 from orchestrator.studies.common.session import RunOptions, Session, describing_options, running
 from orchestrator.studies.contingencies.result import ContingencyResult, Details
 
@@ -32,24 +34,19 @@ MAX_OUTAGES = 1_000_000
 DEFAULT_CONFIRMED = 30
 
 
+_OUTAGES_IN_A_TASK = 8  # the native engine solves their baselines together
+_COLUMNS = ["critical_kw_lost", "kw_lost", "switch_operations", "verified_by", "critical_loads_lost", "to_open"]
+_COLUMNS += ["to_close", "grid_forming", "proven_optimal", "reason", "customers_lost", "baseline_kw_lost"]
+_COLUMNS += ["baseline_customers_lost", "bound_kw"]
+Damage = frozenset[str]
+
+
 class _Outcome(NamedTuple):
     """A plan without its state, since a ranking may hold a great many."""
 
-    critical_kw_lost: float
-    kw_lost: float
-    switch_operations: int
-    verified_by: str
-    critical_loads_lost: tuple[str, ...]
-    to_open: str
-    to_close: str
-    grid_forming: str
-    proven_optimal: bool
-    reason: str
-    lost_kw_by_tier: Value
-
-    @property
-    def severity(self) -> tuple[float, Value, int]:
-        return self.critical_kw_lost, self.lost_kw_by_tier, self.switch_operations
+    cells: tuple[Any, ...]  # as `_COLUMNS`
+    severity: tuple[float, Value, int]
+    critical_lost: dict[str, str]  # with the reasons, for a single outage
 
 
 @describing_options
@@ -88,30 +85,36 @@ def contingencies(
         damages = _every_outage(feeder, depth, kinds or KINDS) if outages is None else _listed(feeder, outages)
     with running(resolved, options) as session:
         problem = problem_of(session, feeder)
-        restorer = problem.restorer()
-        first_with: dict[Hashable, frozenset[str]] = {}
-        like = [first_with.setdefault(restorer.effect(damaged), damaged) for damaged in damages]
-        distinct = list(first_with.values())
-        outcomes = dict(zip(distinct, session.runner.map("Restoring", _screened, problem, distinct), strict=True))
+        first_with: dict[Hashable, Damage] = {}
+        # A zone is named after a branch in it, if any is among the outages.
+        by_name = sorted(damages, key=lambda damaged: (len(damaged), any(key.startswith("bus ") for key in damaged)))
+        zone = {damaged: first_with.setdefault(problem.restorer().effect(damaged), damaged) for damaged in by_name}
+        outcomes = _restored(session, problem, list(first_with.values()))
         confirmed = _confirm_worst(session, problem, outcomes, confirm)
     names = DamageNames(feeder)
-    for damaged, each in sorted(confirmed.items(), key=lambda item: outcomes[item[0]].severity, reverse=True):
-        session.map.add("Worst outages", names(damaged), feeder, each.verdict, f"{each.plan.kw_lost:,.0f} kW lost")
-    order = sorted(range(len(damages)), key=lambda index: outcomes[like[index]].severity, reverse=True)
-    table = pd.DataFrame([outcomes[like[index]] for index in order], columns=_Outcome._fields).drop(
-        columns="lost_kw_by_tier"
-    )
-    table["critical_loads_lost"] = table["critical_loads_lost"].map(name_list)
-    table.insert(0, "damage", [names(damages[index]) for index in order])
+    worst_first = sorted(outcomes, key=lambda damaged: outcomes[damaged].severity, reverse=True)
+    for damaged in (each for each in worst_first if each in confirmed):
+        caption = f"{confirmed[damaged].plan.lost.kw:,.0f} kW lost"
+        session.map.add("Worst outages", names(damaged), feeder, confirmed[damaged].verdict, caption)
+    place = {damaged: number for number, damaged in enumerate(worst_first)}
+    damages.sort(key=lambda damaged: place[zone[damaged]])
+    table = pd.DataFrame([outcomes[zone[damaged]].cells for damaged in damages], columns=_COLUMNS)
+    table.insert(0, "damage", [names(damaged) for damaged in damages])
     table.insert(0, "rank", range(1, len(table) + 1))
-    singles = [(damages[index], outcomes[like[index]]) for index in order if len(damages[index]) == 1]
+    table["zone"] = [names(zone[damaged]) for damaged in damages]
+    points = [
+        (bus, row["damage"], reason, row["verified_by"], row["zone"])
+        for bus in problem.rules.critical
+        for damaged, row in zip(damages, table[["damage", "verified_by", "zone"]].to_dict("records"), strict=True)
+        if len(damaged) == 1 and (reason := outcomes[zone[damaged]].critical_lost.get(bus))
+    ]
     record = session.record(
-        Details(case=case, distinct_outages=len(distinct), critical_loads=list(problem.rules.critical))
+        Details(case=case, distinct_outages=len(outcomes), critical_loads=list(problem.rules.critical))
     )
     record["inputs"] = {**record["inputs"], **{path.name: digest for path, digest in hashes.items()}}
     return ContingencyResult(
         contingencies=table,
-        single_points=_single_points(problem, singles, names),
+        single_points=pd.DataFrame(points, columns=["critical_load", "damage", "reason", "verified_by", "zone"]),
         agreement=agreement_table(
             (({"damage": names(key)}, each.verdict) for key, each in confirmed.items()), ["damage"]
         ),
@@ -125,7 +128,7 @@ def _every_outage(feeder: Feeder, depth: int, kinds: Sequence[str]) -> list[froz
             raise InputError(f'"{kind}" is none of {listing(KINDS)}{did_you_mean(kind, KINDS)}')
     if not 1 <= depth <= 10:
         raise InputError(f"depth must be from 1 to 10, not {depth}")
-    keys = [element.key for element in feeder.elements() if element.kind in kinds]
+    keys = [element.key for element in feeder.elements() if element.kind in kinds and not element.part_of]
     if not keys:
         raise InputError(f"the feeder has no {' or '.join(kinds)}")
     if (count := sum(math.comb(len(keys), size) for size in range(1, depth + 1))) > MAX_OUTAGES:
@@ -153,50 +156,57 @@ def _listed(feeder: Feeder, outages: Iterable[str | Iterable[str]] | PathLike) -
     return list(dict.fromkeys(found))
 
 
-def _screened(_: Panel, problem: Problem, damaged: frozenset[str]) -> _Outcome:
-    return _outcome(problem, problem.restorer().best(damaged), "native")
+def _restored(session: Session, problem: Problem, distinct: list[Damage]) -> dict[Damage, _Outcome]:
+    problem.restorer().prepare(distinct[:1])  # compiles the engine once, not once in each worker
+    tasks = [distinct[start : start + _OUTAGES_IN_A_TASK] for start in range(0, len(distinct), _OUTAGES_IN_A_TASK)]
+    return dict(
+        zip(distinct, itertools.chain(*session.runner.map("Restoring", _screened, problem, tasks)), strict=True)
+    )
+
+
+def _screened(_: Panel, problem: Problem, outages: list[Damage]) -> list[_Outcome]:
+    restorer = problem.restorer()
+    restorer.prepare(outages)
+    return [
+        _outcome(
+            problem,
+            plan := restorer.best(damaged),
+            "native" * bool(any(each.supplies for each in plan.choices)) or "graph",
+        )
+        for damaged in outages
+    ]
 
 
 def _outcome(problem: Problem, plan: Plan, verified_by: str, reason: str = "") -> _Outcome:
-    feeder, opened = problem.feeder, plan.state.open_switches
+    lost = [bus for bus in problem.rules.critical if bus in plan.lost.kw_by_bus]
+    cells = plan_cells(problem, plan) | {
+        "verified_by": verified_by,
+        "critical_loads_lost": name_list(lost),
+        "proven_optimal": plan.proven_optimal and not reason,
+        "reason": reason or BLACKED_OUT * plan.blacked_out or UNSOLVED * plan.unsolved,
+        "baseline_kw_lost": plan.baseline.kw,
+        "baseline_customers_lost": plan.baseline.customers,
+        "bound_kw": plan.bound_kw,
+    }
     return _Outcome(
-        critical_kw_lost=plan.critical_kw_lost,
-        kw_lost=plan.kw_lost,
-        switch_operations=plan.switch_operations,
-        verified_by=verified_by,
-        critical_loads_lost=tuple(bus for bus in problem.rules.critical if bus in plan.lost_kw_by_bus),
-        to_open=switch_list(feeder, opened - feeder.open_switches),
-        to_close=switch_list(feeder, feeder.open_switches - opened),
-        grid_forming=name_list(sorted(plan.state.formers)),
-        proven_optimal=plan.proven_optimal and not reason,
-        reason=reason or BLACKED_OUT * plan.blacked_out,
-        lost_kw_by_tier=plan.lost_kw_by_tier,
+        tuple(cells[column] for column in _COLUMNS),
+        (plan.lost.critical_kw, plan.lost.by_tier, plan.switch_operations),
+        why_lost(problem.restorer(), plan, lost, lost) if lost and len(plan.state.damaged) == 1 else {},
     )
 
 
 def _confirm_worst(
-    session: Session, problem: Problem, outcomes: dict[frozenset[str], _Outcome], count: int
-) -> dict[frozenset[str], Confirmed]:
+    session: Session, problem: Problem, outcomes: dict[Damage, _Outcome], count: int
+) -> dict[Damage, Confirmed]:
     """Updates the outcomes. A fallback only makes an outage worse, so the worst stay the worst."""
     worst = sorted(outcomes, key=lambda damaged: outcomes[damaged].severity, reverse=True)[:count]
-    confirmed = dict(zip(worst, session.runner.map("Confirming the worst", _confirmed, problem, worst), strict=True))
-    session.note(each.verdict for each in confirmed.values())
-    for damaged, each in confirmed.items():
-        outcomes[damaged] = _outcome(problem, each.plan, " ".join(checkers(each.verdict)), each.verdict.reason)
-    return confirmed
+    answers = dict(zip(worst, session.runner.map("Confirming the worst", _confirmed, problem, worst), strict=True))
+    session.note(each.verdict for each, _ in answers.values())
+    outcomes |= {damaged: outcome for damaged, (_, outcome) in answers.items()}
+    return {damaged: each for damaged, (each, _) in answers.items()}
 
 
-def _confirmed(panel: Panel, problem: Problem, damaged: frozenset[str]) -> Confirmed:
-    return confirm_plan(panel, problem, damaged, keep_models=False)
-
-
-def _single_points(
-    problem: Problem, singles: list[tuple[frozenset[str], _Outcome]], names: DamageNames
-) -> pd.DataFrame:
-    restorer, rows = problem.restorer(), []
-    for damaged, outcome in singles:
-        if outcome.critical_loads_lost:
-            reasons = restorer.why_lost(damaged, outcome.critical_loads_lost)
-            rows += [(bus, names(damaged), reason, outcome.verified_by) for bus, reason in reasons.items()]
-    rows.sort(key=lambda row: problem.rules.critical.index(row[0]))
-    return pd.DataFrame(rows, columns=["critical_load", "damage", "reason", "verified_by"])
+def _confirmed(panel: Panel, problem: Problem, damaged: Damage) -> tuple[Confirmed, _Outcome]:
+    found = confirm_plan(panel, problem, damaged)
+    outcome = _outcome(problem, found.plan, " ".join(checkers(found.verdict)), found.verdict.reason)
+    return replace(found, plan=found.plan.portable()), outcome

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Hashable
 from typing import Any
 
+import pandas as pd
+
 from orchestrator.model.errors import count_of
 from orchestrator.report.stored import Stored
 from orchestrator.report.summary import (
@@ -35,7 +37,7 @@ def summarise(result: Stored) -> Summary:
         [
             str(name),
             str(rows["usable"].sum()),
-            next((f"hour {row['hour']}: {_why(row)}" for row in rows[~rows["usable"]].to_dict("records")), ""),
+            next((f"hour {row['hour']}: {_why(row)}" for row in rows[~rows["usable"]].head(1).to_dict("records")), ""),
         ]
         for name, rows in networks.groupby("network", sort=False)
     ]
@@ -49,12 +51,21 @@ def summarise(result: Stored) -> Summary:
     }
     return Summary(
         answer,
-        checked_by(engines_behind(networks["verified_by"]), result.tables["agreement"]["max_pu"].max()),
+        _checked(networks["verified_by"].map(shown), result.tables["agreement"]["max_pu"].max()),
         [
             Listing("Networks", ["Network", "Usable hours", "First failure"], rows_by_network),
             listed("Islands", islands, columns),
         ],
     )
+
+
+def _checked(verified_by: pd.Series[str], largest_gap_pu: float) -> str:
+    screened, confirmed = int(verified_by.eq("native").sum()), verified_by[~verified_by.isin(["native", ""])]
+    checked = checked_by(engines_behind(confirmed) or ["native"], largest_gap_pu)
+    if screened and len(confirmed):
+        checked += f" That covers the {len(confirmed):,} states nearest to a limit; "
+        checked += f"only the native engine solved {screened:,} others."
+    return checked
 
 
 def _why(row: dict[Hashable, Any]) -> str:

@@ -41,6 +41,11 @@ class PlanRecord:
     proven_optimal: bool
     case: str
     hour: int | None
+    # Folders of the first release lack the rest.
+    baseline_kw: float | None = None  # what isolating alone serves
+    customers_lost: int | None = None
+    baseline_customers_lost: int | None = None
+    bound_kw: float | None = None  # the most that any plan could serve beyond this one
 
 
 @dataclass(frozen=True, kw_only=True)

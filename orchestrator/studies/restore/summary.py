@@ -2,6 +2,10 @@
 
 from __future__ import annotations
 
+import math
+
+import pandas as pd
+
 from orchestrator.formats.tables.cells import name_list
 from orchestrator.model.errors import count_of, listing
 from orchestrator.report.stored import Stored
@@ -12,37 +16,103 @@ from orchestrator.report.summary import (
     island_sentences,
     listed,
     names_in,
+    shown,
     switching,
 )
-from orchestrator.studies.restore.result import Details
+from orchestrator.studies.restore.result import Details, PlanRecord
 
 
 def summarise(result: Stored) -> Summary:
     plan, tables = result.details_as(Details).plan, result.tables
+    answer = [f"After damage to {listing(names_in(plan.damage), 8)}: {_moves(plan, tables['steps'])}. {_gain(plan)}"]
+    if not plan.feasible:
+        answer.insert(0, f"Do NOT follow this plan: the engines accepted neither it nor the next best ({plan.reason}).")
+    answer += _protection(tables["steps"])
+    if plan.shed_buses:
+        answer.append(f"Shed load at {count_of(len(plan.shed_buses), 'bus', 'buses')}, as the switching order lists.")
+    answer += [f"Critical load {bus} is not served ({reason})." for bus, reason in plan.critical_loads_lost.items()]
+    answer += island_sentences(tables["islands"])
+    if rejected := int((~tables["plans"]["feasible"]).cummin().sum()) * plan.feasible:
+        answer.append(f"The simulators rejected {count_of(rejected, 'better plan')} that the native engine had passed.")
+    answer.append(_proof(plan))
+    checked = (
+        "Nothing is left live, so there was no power flow to check."
+        if plan.verified_by == ["graph"]
+        else checked_by(plan.verified_by, tables["agreement"]["max_pu"].max())
+    )
+    return Summary(answer, checked, _listings(tables))
+
+
+def _moves(plan: PlanRecord, steps: pd.DataFrame) -> str:
+    """What the operator does; protection has opened the rest."""
+
+    def elements(action: str) -> list[str]:
+        return [name for cell in steps.loc[steps["action"] == action, "element"] for name in names_in(cell)]
+
+    moves = [switching(name_list(elements("open")), name_list(elements("close")))]
+    if lowered := elements("dispatch") + [
+        key.removeprefix("der ") for key in elements("disconnect") if key.startswith("der ")
+    ]:
+        moves.append(f"turn DER {listing(lowered)} down or off")
+    if banks := [key for key in elements("disconnect") if not key.startswith("der ")]:
+        moves.append(f"turn off {listing(banks)}")
+    if plan.grid_forming:
+        moves.append(
+            f"start DER {listing(plan.grid_forming)} as {'an island' if len(plan.grid_forming) == 1 else 'islands'}"
+        )
+    return "; ".join(moves)
+
+
+def _gain(plan: PlanRecord) -> str:
     total_kw = plan.served_kw + plan.shed_kw
     served = f"{plan.served_kw:,.0f} of {total_kw:,.0f} kW" if plan.shed_kw else f"all {total_kw:,.0f} kW"
     if plan.critical_served_kw and plan.shed_kw and not plan.critical_kw_lost:
         served += ", with all critical load"
-    moves = switching(name_list(plan.to_open), name_list(plan.to_close))
-    answer = [f"After damage to {listing(names_in(plan.damage), 8)}: {moves}. This serves {served}."]
-    if not plan.feasible:
-        answer.insert(0, f"Do NOT follow this plan: the engines accepted neither it nor the next best ({plan.reason}).")
-    if plan.grid_forming:
-        answer.append(f"Start DER {listing(plan.grid_forming)} to form {count_of(len(plan.grid_forming), 'island')}.")
-    if plan.shed_buses:
-        answer.append(
-            f"Shed the load at {count_of(len(plan.shed_buses), 'bus', 'buses')}, as the switching order lists."
+    if plan.baseline_kw is None or plan.customers_lost is None or plan.baseline_customers_lost is None:
+        return f"This serves {served}."
+    dark, restored = plan.baseline_customers_lost, plan.baseline_customers_lost - plan.customers_lost
+    if plan.served_kw > plan.baseline_kw:
+        whom = f"{restored:,} of the {dark:,} customers" if restored < dark else "every customer"
+        return (
+            f"That restores {whom} that isolating alone leaves dark. "
+            f"It serves {served}; isolating alone serves {plan.baseline_kw:,.0f} kW."
         )
-    answer += [f"Critical load {bus} cannot be saved ({reason})." for bus, reason in plan.critical_loads_lost.items()]
-    answer += island_sentences(tables["islands"])
-    if rejected := int((~tables["plans"]["feasible"]).cummin().sum()) * plan.feasible:
-        answer.append(f"The simulators rejected {count_of(rejected, 'better plan')} that the native engine had passed.")
-    if not plan.proven_optimal:
-        answer.append("It is the best plan found, but it is not proven best.")
-    elif plan.shed_buses:
-        answer.append("It is proven best among all switch states, with the loads to shed chosen by the shedding rule.")
-    else:
-        answer.append("It is proven best among all switch states.")
+    if plan.served_kw < plan.baseline_kw:
+        return (
+            f"That serves {served}, and leaves {count_of(plan.customers_lost, 'customer')} dark. Isolating alone would "
+            f"serve {plan.baseline_kw:,.0f} kW, but past an emergency rating."
+        )
+    waiting = f" That leaves {count_of(dark, 'customer')} dark until the repair." if dark else ""
+    return f"This is isolation alone, and it serves {served}.{waiting}"
+
+
+def _protection(steps: pd.DataFrame) -> list[str]:
+    if "device" not in steps:
+        return []
+    reclosed = set(steps.loc[steps["action"] == "reclose", ["kind", "element"]].itertuples(index=False))
+    sentences = [
+        f"the {row['device']} of {row['kind']} {listing(names_in(row['element']))} ".replace(
+            "source source ", "the source "
+        )
+        + ("opens first, and is closed again" if (row["kind"], row["element"]) in reclosed else "opens, and stays open")
+        for row in steps[steps["action"] == "trip"].to_dict("records")
+    ]
+    by_crew = steps.loc[steps["manual"].astype(bool), "element"]
+    crew = [f"A crew must operate {listing(dict.fromkeys(map(shown, by_crew)))}."] if len(by_crew) else []
+    return [f"Protection: {'; '.join(sentences)}."] * bool(sentences) + crew
+
+
+def _proof(plan: PlanRecord) -> str:
+    if plan.bound_kw is None:  # the first release proved less
+        return "It is proven best among all switch states." if plan.proven_optimal else "It is not proven best."
+    if plan.proven_optimal:
+        return "It is proven best: no plan that the rules allow serves more."
+    if not plan.bound_kw:
+        return "It is not proven best."
+    return f"It is the best plan found; at most {math.ceil(plan.bound_kw):,} kW more could be served."
+
+
+def _listings(tables: dict[str, pd.DataFrame]) -> list[Listing]:
     steps = {
         "Step": "step",
         "Do": "action",
@@ -51,6 +121,7 @@ def summarise(result: Stored) -> Summary:
         "Crew": "manual",
         "Served kW": "served_kw:,.0f",
     }
+    steps |= {"Device": "device"} if "device" in tables["steps"] else {}
     steps |= {"Lowest pu": "v_min_pu:.4f", "Verdict": "verdict"}
     plans = {
         "Plan": "rank",
@@ -64,14 +135,8 @@ def summarise(result: Stored) -> Summary:
         [str(reason), f"{rows['kw'].sum():,.0f}", listing(rows["bus"], 8)]
         for reason, rows in tables["lost_loads"].groupby("reason", sort=False)
     ]
-    return Summary(
-        answer,
-        "Nothing is left live, so there was no power flow to check."
-        if plan.verified_by == ["graph"]
-        else checked_by(plan.verified_by, tables["agreement"]["max_pu"].max()),
-        [
-            listed("Best plans", tables["plans"], plans),
-            Listing("Load that is not served", ["Why", "kW", "Buses"], lost),
-            listed("Switching order", tables["steps"], steps, "Each state is solved after its step."),
-        ],
-    )
+    return [
+        listed("Switching order", tables["steps"], steps, "Each state is solved after its step."),
+        listed("Best plans", tables["plans"], plans),
+        Listing("Load that is not served", ["Why", "kW", "Buses"], lost),
+    ]

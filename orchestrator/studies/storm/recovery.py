@@ -13,9 +13,9 @@ from orchestrator.hazards.crews import finishing_hours
 from orchestrator.hazards.tree import Floats, Indices
 from orchestrator.model.feeder import Feeder
 from orchestrator.model.state import State
-from orchestrator.operations.islands import Island
 from orchestrator.operations.restoration.confirming import confirm
 from orchestrator.operations.restoration.search import Plan, Problem, Restorer
+from orchestrator.operations.stores import Stores
 from orchestrator.operations.verdict import Verdict
 from orchestrator.studies.common.session import Session
 from orchestrator.studies.storm.sampling import Exposed, Losses
@@ -27,13 +27,14 @@ _CURVE_STEPS = 100
 ASSUMPTION = (
     "Each crew repairs one line at a time, without travel: first the zones that feed the most critical load, then the "
     "most load by priority, and the longest repair first. After each repair the feeder is switched at once to the best "
-    "state for rated load, with PV at its mean output. Storage starts full, and is out once an island has drained it."
+    "state for rated load, with PV at its mean output. Storage and fuel start full, and last until an island "
+    "has used them."
 )
 
 
 class Situation(NamedTuple):
     damaged: frozenset[str]
-    drained: frozenset[str]  # names of storage
+    drained: frozenset[str]  # names of DERs
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,7 @@ class Restored:
     state: State
     kw_lost: float
     critical_kw_lost: tuple[float, ...]  # by critical load
-    drain_kw: Mapping[str, float]  # by storage
+    drain_kw: Mapping[str, float]  # by DER with a store
     proven_optimal: bool
 
 
@@ -106,17 +107,8 @@ class Recovery:
 class Recoverer:
     def __init__(self, problem: Problem, exposed: Exposed, crews: int, mean_load: float) -> None:
         self._problem, self._exposed, self._crews, self._mean_load = problem, exposed, crews, mean_load
-        self._restorer = Restorer(problem.feeder, problem.rules, problem.switching)
-        self._stored_kwh = {
-            der.name: der.energy_kwh for der in problem.feeder.ders if der.technology == "storage" and der.energy_kwh
-        }
-        # To the search a damaged switch isolates itself. Here, as in the zone model, its line is in the zone below.
-        self._below = {
-            line.key: problem.feeder.bus[bus].key
-            for bus, lines in zip(exposed.tree.bus, exposed.tree.lines, strict=True)
-            for line in lines
-            if line.switch and problem.switching.isolation == "zone"
-        }
+        self._restorer = Restorer(problem)
+        self._stored_kwh = Stores(problem.feeder.ders).left_kwh
         self._numbers: dict[tuple[Hashable, frozenset[str]], int] = {}
         self._situations: list[Situation] = []
         self._states: list[Restored] = []
@@ -182,9 +174,6 @@ class Recoverer:
             damaged -= {key}
 
     def _number(self, situation: Situation) -> int:
-        situation = situation._replace(
-            damaged=situation.damaged | {self._below[key] for key in situation.damaged if key in self._below}
-        )
         key = (self._restorer.effect(situation.damaged), situation.drained)
         if key not in self._numbers:
             self._numbers[key] = len(self._situations)
@@ -211,26 +200,23 @@ def _searched(_: Panel, problem: Problem, situations: Sequence[Situation]) -> li
 
 def _confirmed(panel: Panel, problem: Problem, situation: Situation) -> tuple[Restored, Verdict]:
     own = without(problem, situation.drained)
-    found = confirm(panel, own, situation.damaged, keep_models=False)
+    found = confirm(panel, own, situation.damaged)
     return _restored(own, situation, found.plan), found.verdict
 
 
 def _restored(problem: Problem, situation: Situation, plan: Plan) -> Restored:
-    critical_kw = tuple(plan.lost_kw_by_bus.get(bus, 0.0) for bus in problem.rules.critical)
-    drain_kw = _drain_kw(problem.feeder, plan.state, plan.lost_kw_by_bus)
-    return Restored(situation, plan.state, plan.kw_lost, critical_kw, drain_kw, plan.proven_optimal)
+    critical_kw = tuple(plan.lost.kw_by_bus.get(bus, 0.0) for bus in problem.rules.critical)
+    return Restored(
+        situation, plan.state, plan.lost.kw, critical_kw, _drain_kw(problem.feeder, plan), plan.proven_optimal
+    )
 
 
-def _drain_kw(feeder: Feeder, state: State, lost_kw: Mapping[str, float]) -> dict[str, float]:
-    """What each storage of known size gives to an island."""
-    limited = {der.name for der in feeder.ders if der.technology == "storage" and der.energy_kwh}
-    ordered_kw = {order.der: order.kw for order in state.dispatch}
+def _drain_kw(feeder: Feeder, plan: Plan) -> dict[str, float]:
+    """What each DER with finite fuel or charge gives to an island."""
     output_kw: dict[str, float] = {}
-    for former in sorted(state.formers) if limited else ():
-        island = Island(feeder, state, former)
-        followers = {der.name: ordered_kw.get(der.name, der.kw) for der in island.units.followers}
-        served_kw = sum(
-            kva.real - lost_kw.get(bus, 0) for bus, kva in feeder.load_kva_by_bus.items() if bus in island.buses
-        )
-        output_kw |= followers | {former: served_kw - sum(followers.values())}
+    for supply in (supply for choice in plan.choices for supply in choice.supplies):
+        if supply.former:
+            followers = {order.der: order.kw for order in supply.dispatch}
+            output_kw |= followers | {supply.former: sum(supply.value) / 1000 - sum(followers.values())}
+    limited = Stores(feeder.ders).left_kwh
     return {name: kw for name, kw in output_kw.items() if name in limited and kw > 1e-6}

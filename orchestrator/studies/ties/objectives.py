@@ -15,10 +15,10 @@ from orchestrator.model.feeder import Feeder
 from orchestrator.model.state import State
 from orchestrator.operations.limits import Rules
 from orchestrator.operations.screening import Screen, Screened
-from orchestrator.studies.ties.shedding import Demand, Kept, largest_holding
 from orchestrator.scenario.changes import with_tie
 from orchestrator.scenario.planning import TiesSpec
 from orchestrator.studies.ties.candidates import TiePlan
+from orchestrator.studies.ties.shedding import Demand, Kept, largest_holding
 
 _VOLTAGES_AT_ONCE = 1_000_000
 

@@ -133,7 +133,7 @@ def _cut_off(studied: StudiedCase) -> CutOff:
     if missing := [key for key in damage if key not in feeder.by_key]:
         raise studied.scenario.error(f'case "{studied.case}" has no {listing(missing)}', "plan", "ties", "damage")
     try:
-        isolated = Zones(feeder, studied.scenario.restoration).after(frozenset(damage)).out
+        isolated = Zones(feeder, studied.scenario.restoration).after(frozenset(damage)).clearing.faulted_buses
     except InputError as error:
         raise studied.scenario.error(str(error), "plan", "ties", "damage") from None
     cut_off = CutOff(feeder, frozenset({*damage, *(feeder.bus[bus].key for bus in isolated)}))

@@ -6,7 +6,7 @@ import itertools
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache
 
 from orchestrator.model.feeder import Feeder
 from orchestrator.operations.limits import Rules
@@ -34,7 +34,9 @@ class Demand:
         tier = tiers_of(feeder, rules)
         # Rounded once here, so that equal sets of load have equal sums in whatever order they are added.
         kva = {bus: complex(round(each.real, 6), each.imag) for bus, each in feeder.load_kva_by_bus.items()}
-        return cls(kva, tier, max(tier.values(), default=0) + 1, len({tier[bus] for bus in rules.critical if bus in tier}))
+        return cls(
+            kva, tier, max(tier.values(), default=0) + 1, len({tier[bus] for bus in rules.critical if bus in tier})
+        )
 
     def fits(self, buses: Iterable[str], capacity: tuple[float, float]) -> bool:
         total_kva = self.total_kva(buses)
@@ -109,5 +111,3 @@ def largest_holding(
         else:
             failing_kw = middle_kw
     return kept if demand.value(kept) >= at_least else None
-
-

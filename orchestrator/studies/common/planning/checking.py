@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
 
 from orchestrator.engines.panel import Panel
+from orchestrator.engines.protocol import PowerFlow
 from orchestrator.engines.readings import Readings
 from orchestrator.hazards.tree import Indices
-from orchestrator.model.feeder import E, Feeder, buses_of
+from orchestrator.model.feeder import Feeder
 from orchestrator.model.state import State
 from orchestrator.operations import islands
 from orchestrator.operations.feasibility import Failure, flow_failures
@@ -24,7 +25,7 @@ from orchestrator.scenario.profiles import Profiles
 from orchestrator.scenario.sections import Changes
 from orchestrator.studies.common.planning.studied_case import Grid, checked_hours
 from orchestrator.studies.common.session import Session
-from orchestrator.topology.circuit import energise
+from orchestrator.topology.circuit import Circuit, energise
 
 MOST_FALLBACKS = 4  # next-best plans that are tried when the simulators reject one
 
@@ -76,35 +77,11 @@ def island_trials(
     for bus, node in tree.node_of.items():
         buses[head[node]].add(bus)
     for zone in zones:
-        alone = _part(feeder, buses[zone])
+        alone = replace(islands.cut_out(feeder, State.switched(feeder), buses[zone]), capacitors=())
         for hour, what in hours.items():
             then = grid.profiles.at(alone, hour) if grid.profiles else alone
             state, load_kw = State.switched(then), sum(load.kw for load in then.loads)
             yield Trial(f"island from bus {tree.bus[zone]} at {what}", then, state, load_kw, zone in whole)
-
-
-def _part(feeder: Feeder, buses: set[str]) -> Feeder:
-    """Only what is on these buses, so that a small island of a large feeder is quick to solve."""
-
-    def inside(elements: tuple[E, ...]) -> tuple[E, ...]:
-        return tuple(each for each in elements if buses.issuperset(buses_of(each)))
-
-    return replace(
-        feeder,
-        buses=inside(feeder.buses),
-        sources=(),
-        lines=inside(feeder.lines),
-        transformers=inside(feeder.transformers),
-        regulators=tuple(
-            replace(unit, control=None)
-            if unit.control and (unit.control.remote_bus or unit.to_bus) not in buses
-            else unit
-            for unit in inside(feeder.regulators)
-        ),
-        capacitors=(),  # the island rule has them off
-        loads=inside(feeder.loads),
-        ders=inside(feeder.ders),
-    )
 
 
 def solved(session: Session, plan: str, trials: Sequence[Trial]) -> list[Check]:
@@ -117,23 +94,24 @@ def solved(session: Session, plan: str, trials: Sequence[Trial]) -> list[Check]:
     return checks
 
 
-def held(trial: Trial, rules: Rules, solve: islands.Solver) -> tuple[State, list[Failure]]:
+def held(trial: Trial, rules: Rules, solve: Callable[[Circuit], PowerFlow]) -> tuple[State, list[Failure]]:
     """An island's state under the island rule, and how that falls short of what the plan counts on."""
 
     def served_kw(state: State) -> float:
         return sum(load.kw for load in trial.feeder.loads if load.key not in state.disconnected)
 
-    state = islands.with_islands_held(trial.feeder, trial.state, rules, solve)
+    state = islands.with_islands_held(trial.feeder, trial.state, rules)
     assert trial.island_kw is not None
     if (kept_kw := served_kw(state)) >= trial.island_kw - 1e-6:
         return state, []
     unlimited = replace(rules, v_min_pu=0.0, v_max_pu=2.0, loading_pct=1e9, unbalance_pct=None)
-    rated = islands.with_islands_held(trial.feeder, trial.state, unlimited, solve)
+    rated = islands.with_islands_held(trial.feeder, trial.state, unlimited)
     # The two searches for the most load stop at slightly different places.
     if not trial.whole and kept_kw >= 0.98 * served_kw(rated):
         return state, []
-    flow = solve(circuit := energise(trial.feeder, rated))
-    causes = flow_failures(Readings(circuit, flow), rules) if flow.solved else []
+    circuit = energise(trial.feeder, rated)
+    flow = solve(circuit) if rated.formers else None
+    causes = flow_failures(Readings(circuit, flow), rules) if flow and flow.solved else []
     cause = f"with more, {causes[0].sentence}" if causes else "its DERs can carry no more"
     wanted_kw = trial.island_kw if trial.whole else served_kw(rated)
     return state, [Failure("island_short", f"it holds {kept_kw:,.0f} of {wanted_kw:,.0f} kW; {cause}")]

@@ -1,0 +1,45 @@
+"""The networks that are left once damage is isolated."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from orchestrator.model.elements import Der, Load, Source
+from orchestrator.model.state import State
+from orchestrator.operations.zones import Zones
+from orchestrator.scenario.resolved import Outage
+from orchestrator.studies.common.candidates import Enumerator, Group
+from orchestrator.topology.graph import SiteGraph
+
+
+def outage_group(enumerator: Enumerator, outage: Outage) -> Group:
+    """Each has the devices open that protection and isolation open, and the load of the faulted zone off."""
+    scenario = enumerator.scenario
+    if scenario.restoration.isolation == "element":
+        return enumerator.group(outage.case, outage)
+    feeder = scenario.feeder(outage.case)
+    clearing = Zones(feeder, scenario.restoration, outage.start).after(outage.damaged).clearing
+    parted = [*clearing.boundary, *(each for each in clearing.tripped if not each.isolates)]
+    gone = outage.damaged.union(
+        (f"bus {bus}" for bus in clearing.faulted_buses), (branch.key for each in parted for branch in each.branches)
+    )
+    group, graph = enumerator.group(outage.case, replace(outage, damaged=gone)), SiteGraph(feeder, gone)
+    # What only the damage cuts off is no fault of a network.
+    reachable = graph.supplied_sites(graph.links)
+    attached: list[Load | Der | Source] = [*feeder.loads, *feeder.ders, *feeder.sources]
+    off = frozenset(each.key for each in attached if feeder.site[each.bus] not in reachable)
+
+    def isolated(state: State) -> State:
+        live = graph.supplied_sites(graph.closed_links(state.open_switches))
+        opened = [
+            each for each in parted if each in clearing.tripped or live & {feeder.site[bus] for bus in each.buses}
+        ]
+        return State(
+            open_switches=state.open_switches.union(*(each.names for each in opened if each.on_lines)),
+            damaged=outage.damaged,
+            disconnected=off.union(branch.key for each in opened if not each.on_lines for branch in each.branches),
+        )
+
+    return replace(
+        group, outage=outage, candidates=tuple(replace(each, state=isolated(each.state)) for each in group.candidates)
+    )
