@@ -126,9 +126,10 @@ class Screen:
         other.limits = limits
         return other
 
-    def solving_all(self) -> Screen:
+    def set_to(self, **settings: Any) -> Screen:
+        """With other `Settings` of the engine."""
         other = copy.copy(self)
-        other._settings = self._settings._replace(solve_flagged=True)  # noqa: SLF001 - its own kind
+        other._settings = self._settings._replace(**settings)  # noqa: SLF001 - its own kind
         return other
 
     def _batch(self, states: Sequence[State]) -> States:

@@ -28,7 +28,7 @@ def reset_controls(net: Network, top: Topology, work: Work, lock_back_fed: bool)
 
 
 @compiled
-def act(net: Network, top: Topology, work: Work, lanes: int) -> int:
+def act(net: Network, top: Topology, work: Work, lanes: int, all_at_once: bool) -> int:
     """Of the controls that want to act, those with the shortest delay do. Returns the lanes in which any did."""
     regulator_count, moved = len(net.regulators), 0
     for number in range(regulator_count):
@@ -46,7 +46,7 @@ def act(net: Network, top: Topology, work: Work, lanes: int) -> int:
             if work.wishes[number, lane]:
                 soonest_s = min(soonest_s, _delay_s(net, number))
         for number in range(len(work.wishes)):
-            if work.wishes[number, lane] and _delay_s(net, number) == soonest_s:
+            if work.wishes[number, lane] and (all_at_once or _delay_s(net, number) == soonest_s):
                 if number < regulator_count:
                     work.taps[number, lane] += work.wishes[number, lane]
                 else:

@@ -14,6 +14,7 @@ from orchestrator.engines.native.ordering import make_plan
 _ROUGH_TOLERANCE_PU = 1e-5
 # A lane that has not converged after this many iterations starts again with its loads in the matrix.
 _PATIENCE, _MOST_ITERATIONS = 40, 200
+_HASTY_ROUNDS, _HASTY_ITERATIONS = 4, 12
 
 
 @entry_point
@@ -51,6 +52,7 @@ def solve_rows(
         measuring.record_state(net, top, work, results, first, count)
         for lane in range(count):
             results.outcomes[first + lane].iterations = iterations
+            results.outcomes[first + lane].control_rounds = work.moves[lane]
             results.outcomes[first + lane].failures |= layout.NOT_CONVERGED * ((lanes & ~solved) >> lane & 1)
         if solved:
             measuring.record_voltages(net, limits, top, work, results, first, solved)
@@ -76,15 +78,17 @@ def _solve_lanes(
             reusable = not flow.assemble(net, plan, top, work, matrix, heavy) and not round_number
             flow.factorise(plan, matrix)
         waiting, unsettled, most = unsettled, 0, _MOST_ITERATIONS if heavy else _PATIENCE
-        for fine in range(0 if settings.controls else 1, 2):
+        most = _HASTY_ITERATIONS if settings.hasty else most
+        acting = settings.controls and not (settings.hasty and round_number >= _HASTY_ROUNDS)
+        for fine in range(0 if settings.controls and not settings.hasty else 1, 2):
             if waiting:
                 tolerance_pu = settings.tolerance_pu if fine else _ROUGH_TOLERANCE_PU
                 converged, count = flow.iterate(
                     net, plan, top, work, matrix, waiting, cold & waiting, tolerance_pu, most
                 )
                 slow, iterations = waiting & ~converged, iterations + count
-                moved = control.act(net, top, work, converged) if settings.controls else 0
-                lanes &= ~(slow & heavy) & ~control.hunting(work, moved)
+                moved = control.act(net, top, work, converged, settings.hasty) if acting else 0
+                lanes &= ~(slow & heavy) & ~(0 if settings.hasty else control.hunting(work, moved))
                 cold, heavy = cold & ~waiting | slow, heavy | slow
                 waiting, unsettled = converged & ~moved, lanes & (unsettled | moved | slow)
         if not unsettled:

@@ -70,7 +70,8 @@ ARRIVAL = _record("node lanes before element far_end earlier")
 STAMP = _record("values lanes")
 # `worst` numbers the place where a limit is passed furthest, counting through the arrays of `Limits` in order.
 OUTCOME = _record(
-    "failures solved iterations worst", reals="excess v_min_pu v_max_pu losses_kw loading_max_pct served_kw"
+    "failures solved iterations control_rounds worst",
+    reals="excess v_min_pu v_max_pu losses_kw loading_max_pct served_kw",
 )
 
 
@@ -130,6 +131,7 @@ class Settings(NamedTuple):
     choose_formers: bool = False
     lock_back_fed: bool = True
     tolerance_pu: float = 1e-9
+    hasty: bool = False  # an estimate: controls act all at once, a few times, and slow states are given up
 
 
 class States(NamedTuple):

@@ -75,6 +75,7 @@ class AreaSearch:
         self._flows_left = search_limit * max(_CHEAP_NODES // nodes, 1)
         if not self.exhaustive:
             self._flows_left = min(self._flows_left, 4 * search_limit)
+        self.repairs = 3 if nodes < _CHEAP_NODES / 5 else 1  # states whose loads or outputs `transfers` may optimise
         self._wanted = 1
         self._probed: set[Part] = set()
         self._programmes: set[Part] = set()
@@ -110,13 +111,12 @@ class AreaSearch:
             return True
         return (states.bound(row), -states.operations[row]) >= self.best[self._wanted - 1].merit[:2]
 
-    def probe(self, states: Bounded, rows: Iterable[int]) -> None:
-        """A part that is far past its limits counts as several, since its controls take long to settle."""
-        parts = dict.fromkeys(part for row in rows for part, _ in self.states.parts(states, row))
-        self.parts.probe(parts)
-        for part in parts.keys() - self._probed:
-            self._flows_left -= 1 + int(min(self.parts.violation(part).excess, 20) // 10) * part.on_grid
-        self._probed.update(parts)
+    def probe(self, parts: Iterable[Part]) -> None:
+        """A part whose controls take many rounds to settle counts as several."""
+        new = [part for part in dict.fromkeys(parts) if part not in self._probed]
+        self._probed.update(new)
+        self.parts.probe(new)
+        self.charge(len(new) + max((self.parts.violation(part).control_rounds for part in new), default=0))
 
     def charge(self, flows: int) -> None:
         self._flows_left -= flows
@@ -182,7 +182,6 @@ class AreaSearch:
                     self._unsettled.update(map(tuple, states.bound_w[row:].tolist()))
                     return
                 rows = range(row, min(row + _PROBED_TOGETHER, len(states.moves)))
-                self.probe(
-                    states, [each for each in rows if self.could_win(states, each) and states.bound(each) >= at_least]
-                )
+                promising = (each for each in rows if self.could_win(states, each) and states.bound(each) >= at_least)
+                self.probe(part for each in promising for part, _ in self.states.parts(states, each))
             self.consider(states, row, at_least)

@@ -354,5 +354,5 @@ def _staying_tripped(clearing: Clearing, supplies: Sequence[Supply]) -> set[Swit
 
 def _excess(screen: Screen, state: State) -> np.ndarray | None:
     """How far each place is past its limit. None if the state has no solution."""
-    found = screen.solving_all().run([state], raw=True)
+    found = screen.set_to(solve_flagged=True).run([state], raw=True)
     return screen.limits.excess(found.raw)[0] if found.converged[0] else None

@@ -12,15 +12,19 @@ from typing import NamedTuple
 import numpy as np
 
 from orchestrator.model.feeder import buses_of
+from orchestrator.operations.load_blocks import Value
 from orchestrator.operations.restoration.area_search import AreaSearch
 from orchestrator.operations.restoration.states import Bounded, Moves
-from orchestrator.operations.supply.parts import Violation
+from orchestrator.operations.supply.parts import Part, Violation
 
 _LANES = 8  # the engine solves this many states for the price of one
 _NEIGHBOURS_PROBED = 24
 _MOST_NEIGHBOURS = 4_000
 _FIRST_TIES_TRIED = 4
-_REPAIRED_AT_THE_END = 3
+_MOST_CONFIRMING_ROUNDS = 3
+_ESTIMATES_COST = 5  # of a batch, in states solved in full
+_ESTIMATE_ERROR = 0.1  # on the scale of `Screened.excess`, like the next
+_CURABLE_EXCESS = 3
 _LOAD_SHARE_PER_EXCESS = 0.01  # a guess at what curing a violation costs; it only steers the search
 _WORST_EXCESS = 30.0
 _STARTED = -1  # in place of a switch, where a section is the first of an island
@@ -31,15 +35,23 @@ class Pickup(NamedTuple):
     switch: int
 
 
-class Solved(NamedTuple):
+class Estimate(NamedTuple):
     states: Bounded
     row: int
     excess: float
     violation: Violation | None  # the worst
+    failing: list[tuple[Violation, Part]]
+
+    @property
+    def merit(self) -> tuple[Value, int]:
+        return self.states.bound(self.row), -int(self.states.operations[self.row])
 
 
 class TransferSearch:
-    """First each tie picks up as much as it holds. Then the best states are varied, a move or an exchange at a time."""
+    """First each tie picks up as much as it holds. Then the best states are varied, a move or an exchange at a time.
+
+    Regulators take long to settle, so states are estimated, and only the best are solved in full.
+    """
 
     def __init__(self, search: AreaSearch) -> None:
         self._search, self._states = search, search.states
@@ -47,65 +59,95 @@ class TransferSearch:
         for switch, (first, second) in enumerate(self._states.ends.tolist()):
             self._beside[first].append(Pickup(second, switch))
             self._beside[second].append(Pickup(first, switch))
-        self._solved: dict[bytes, Solved] = {}
+        self._parts = search.parts.estimating()
+        self._seen: set[Part] = set()
+        self._estimated: dict[bytes, Estimate] = {}
+        self._unconfirmed: list[Estimate] = []
+        self._likely_best: tuple[Value, int] = ((), 0)
         self._frontier: list[tuple[tuple[float, ...], bytes]] = []
 
     def run(self) -> None:
         search, unmoved = self._search, np.zeros_like(self._states.present)
-        self._solve(self._states.bounded(unmoved[None]))
+        self._estimate(self._states.bounded(unmoved[None]))
         singles = self._states.bounded(np.eye(len(unmoved), dtype=bool))
-        self._solve(singles, [row for row in range(len(singles.moves)) if search.could_win(singles, row)][: 2 * _LANES])
+        self._estimate(
+            singles, [row for row in range(len(singles.moves)) if self._could_win(singles, row)][: 2 * _LANES]
+        )
         fed = set(self._tree(unmoved, np.flatnonzero(self._states.has_source).tolist()))
         for first in self._first_pickups(fed):
-            if not search.complete and not search.spent:
+            if self._goes_on():
                 self._grow(fed, first)
-        while self._frontier and not search.complete and not search.spent:
-            self._vary(self._solved[heapq.heappop(self._frontier)[1]])
-        failing = sorted((each for each in self._solved.values() if each.excess), key=self._rank)
-        repairable = (each for each in failing if search.could_win(each.states, each.row) and self._is_repairable(each))
-        for each in itertools.islice(repairable, _REPAIRED_AT_THE_END):
+        while self._frontier and self._goes_on():
+            self._vary(self._estimated[heapq.heappop(self._frontier)[1]])
+        for _ in range(_MOST_CONFIRMING_ROUNDS):
+            self._confirm()
+        failing = sorted((each for each in self._estimated.values() if each.excess), key=self._repair_rank)
+        repairable = (each for each in failing if self._is_worth_repairing(each))
+        for each in itertools.islice(repairable, search.repairs):
             search.consider(each.states, each.row)
         self._undo_needless_moves()
 
-    def _solve(self, states: Bounded, rows: Sequence[int] | None = None) -> None:
-        search = self._search
+    def _goes_on(self) -> bool:
+        if self._likely_best[0] >= self._states.ceiling:
+            self._confirm()
+        return not self._search.complete and not self._search.spent
+
+    def _could_win(self, states: Bounded, row: int) -> bool:
+        return (states.bound(row), -states.operations[row]) >= self._likely_best and self._search.could_win(states, row)
+
+    def _estimate(self, states: Bounded, rows: Sequence[int] | None = None) -> None:
         rows = [
-            row for row in (range(len(states.moves)) if rows is None else rows) if _key(states, row) not in self._solved
+            row
+            for row in (range(len(states.moves)) if rows is None else rows)
+            if _key(states, row) not in self._estimated
         ]
-        search.probe(states, rows)
-        for row in rows:
-            self._solved[_key(states, row)] = solved = self._judged(states, row)
-            heapq.heappush(self._frontier, (self._rank(solved), _key(states, row)))
-            if not solved.excess and search.could_win(states, row):
-                search.consider(states, row)
+        parts = {row: [part for part, _ in self._states.parts(states, row)] for row in rows}
+        new = [part for part in dict.fromkeys(itertools.chain(*parts.values())) if part not in self._seen]
+        self._seen.update(new)
+        self._parts.probe(new)
+        self._search.charge(_ESTIMATES_COST * max(-(-len(new) // _LANES), bool(rows)))
+        for row, own in parts.items():
+            failing = [(violation, part) for part in own if not (violation := self._parts.violation(part)).feasible]
+            worst = max((violation for violation, _ in failing), key=lambda each: each.excess, default=None)
+            excess = min(max(worst.excess, 1e-3), _WORST_EXCESS) if worst else 0.0
+            self._estimated[_key(states, row)] = found = Estimate(states, row, excess, worst, failing)
+            heapq.heappush(self._frontier, (_rank(found, excess), _key(states, row)))
+            if excess <= _ESTIMATE_ERROR:
+                self._unconfirmed.append(found)
+            if not excess:
+                self._likely_best = max(self._likely_best, found.merit)
 
-    def _judged(self, states: Bounded, row: int) -> Solved:
-        """A violation that a capacitor or DER cures is none. Nor is that of an island that can shed load."""
-        parts, violations = self._search.parts, []
-        for part, _ in self._states.parts(states, row):
-            violation = parts.violation(part)
-            if violation.place and violation.place[0] == "overvoltage" and violation.excess < 2:
-                self._search.charge(_LANES)
-                if parts.remedied(part):
-                    continue
-            if not violation.feasible and (part.on_grid or part.required or not parts.can_shed(part)):
-                violations.append(violation)
-        worst = max(violations, key=lambda each: each.excess, default=None)
-        return Solved(states, row, min(max(worst.excess, 1e-3), _WORST_EXCESS) if worst else 0.0, worst)
+    def _confirm(self) -> None:
+        """Solve in full the best of the states that seem to hold."""
+        search = self._search
+        waiting = [each for each in self._unconfirmed if search.could_win(each.states, each.row)]
+        waiting.sort(key=lambda each: each.merit, reverse=True)
+        if search.best:  # one as good in load and operations is only worth a place in a batch that is run anyway
+            waiting *= bool(waiting) and waiting[0].merit > search.best[0].merit[:2]
+        batch, self._unconfirmed = waiting[:_LANES], waiting[_LANES:]
+        parts = [[part for part, _ in self._states.parts(each.states, each.row)] for each in batch]
+        search.probe(itertools.chain(*parts))
+        for each, own in zip(batch, parts, strict=True):
+            if all(search.parts.violation(part).feasible for part in own):
+                search.consider(each.states, each.row)
+        self._likely_best = max((each.merit for each in self._unconfirmed if not each.excess), default=((), 0))
 
-    def _rank(self, solved: Solved) -> tuple[float, ...]:
-        bound_w = solved.states.bound_w[solved.row]
-        cost_w = _LOAD_SHARE_PER_EXCESS * solved.excess * bound_w.sum()
-        return (*-bound_w[:-1], cost_w - bound_w[-1], solved.states.operations[solved.row])
+    def _repair_rank(self, estimate: Estimate) -> tuple[float, ...]:
+        """An island's bound already allows for the load that it must shed."""
+        on_grid = (min(violation.excess, _WORST_EXCESS) for violation, part in estimate.failing if part.on_grid)
+        return (*_rank(estimate, max(on_grid, default=0.0)), estimate.excess)
 
-    def _is_repairable(self, solved: Solved) -> bool:
-        """By shedding single loads, by turning DERs down, or by leaving an island dead."""
-        parts = self._search.parts
-        failing = [
-            part for part, _ in self._states.parts(solved.states, solved.row) if not parts.violation(part).feasible
-        ]
-        return all(
-            parts.can_shed(part) or not part.on_grid or parts.violation(part).code == "overvoltage" for part in failing
+    def _is_worth_repairing(self, estimate: Estimate) -> bool:
+        """By shedding single loads, or by other outputs of DERs and capacitors."""
+        best = self._search.best
+        return (not best or estimate.merit[0] > best[0].value) and all(
+            self._parts.can_shed(part)
+            or (
+                violation.excess < _CURABLE_EXCESS
+                and (not part.on_grid or violation.code != "undervoltage")
+                and violation.place
+            )
+            for violation, part in estimate.failing
         )
 
     def _tree(self, moves: Moves, roots: Sequence[int]) -> dict[int, tuple[int, ...]]:
@@ -123,8 +165,8 @@ class TransferSearch:
         """The ties into dark sections, the one that fared best with all their load first; or else a former."""
 
         def excess(pickup: Pickup) -> float:
-            solved = self._solved.get((np.arange(len(self._states.present)) == pickup.switch).tobytes())
-            return solved.excess if solved else math.inf
+            estimate = self._estimated.get((np.arange(len(self._states.present)) == pickup.switch).tobytes())
+            return estimate.excess if estimate else math.inf
 
         ties = sorted(
             (each for section in sorted(fed) for each in self._beside[section] if each.section not in fed), key=excess
@@ -136,7 +178,7 @@ class TransferSearch:
         """Pick sections up in order for as long as the limits hold; refuse those that fail, and go on with the rest."""
         taken: list[Pickup] = []
         refused: set[Pickup] = set()
-        while not self._search.spent and (order := self._pickup_order(fed, taken, refused, first)):
+        while self._goes_on() and (order := self._pickup_order(fed, taken, refused, first)):
             holding, failing = 0, len(order) + 1
             while failing - holding > 1:
                 counts = np.unique(np.linspace(holding + 1, failing - 1, _LANES).round()).astype(int).tolist()
@@ -192,12 +234,12 @@ class TransferSearch:
         if not choices:
             return []
         moves = np.array([self._moves(fed, taken) for taken in choices])
-        self._solve(self._states.bounded(moves))
-        solved = [self._solved.get(each.tobytes()) for each in moves]
+        self._estimate(self._states.bounded(moves))
+        estimate = [self._estimated.get(each.tobytes()) for each in moves]
         # A state that is refused outright has an island with no load, which is harmless, or with far too much.
         return [
             not each.excess if each else not self._is_loaded(taken[-1:])
-            for each, taken in zip(solved, choices, strict=True)
+            for each, taken in zip(estimate, choices, strict=True)
         ]
 
     def _is_loaded(self, pickups: list[Pickup]) -> bool:
@@ -210,16 +252,16 @@ class TransferSearch:
         closed[[each.switch for each in taken if each.switch != _STARTED]] = True
         return np.asarray(closed ^ self._states.present)
 
-    def _vary(self, solved: Solved) -> None:
+    def _vary(self, estimate: Estimate) -> None:
         """From a state that holds, try those that serve more. From one that does not, those that relieve it."""
-        search, moves = self._search, solved.states.moves[solved.row]
-        if solved.excess and not search.could_win(solved.states, solved.row):
+        moves = estimate.states.moves[estimate.row]
+        if estimate.excess and not self._could_win(estimate.states, estimate.row):
             return
         closed = moves ^ self._states.present
         opening, closing = np.append(np.flatnonzero(closed), -1), np.append(np.flatnonzero(~closed), -1)
         pairs = np.array(list(itertools.product(opening, closing)))
-        if solved.excess:
-            relief_w = self._relief_w(solved, pairs)
+        if estimate.excess:
+            relief_w = self._relief_w(estimate, pairs)
             pairs = pairs[np.argsort(-relief_w, kind="stable")[: np.count_nonzero(relief_w > 0)]]
         pairs = pairs[:: -(-len(pairs) // _MOST_NEIGHBOURS) or 1]
         varied = np.tile(np.append(moves, False), (len(pairs), 1))
@@ -228,20 +270,20 @@ class TransferSearch:
         if not len(pairs):
             return
         states = self._states.bounded(varied[:, :-1])
-        own = () if solved.excess else solved.states.bound(solved.row)
+        own = () if estimate.excess else estimate.states.bound(estimate.row)
         rows = [
             row
             for row in range(len(states.moves))
-            if states.bound(row) > own and search.could_win(states, row) and _key(states, row) not in self._solved
+            if states.bound(row) > own and self._could_win(states, row) and _key(states, row) not in self._estimated
         ]
         if len(rows) > _NEIGHBOURS_PROBED:
             # The greatest gains are the likeliest to fail, so some are taken from all along the list.
             rows = [rows[index] for index in np.unique(np.linspace(0, len(rows) - 1, _NEIGHBOURS_PROBED).astype(int))]
-        self._solve(states, rows)
+        self._estimate(states, rows)
 
-    def _relief_w(self, solved: Solved, pairs: np.ndarray) -> np.ndarray:
+    def _relief_w(self, estimate: Estimate, pairs: np.ndarray) -> np.ndarray:
         """For each switch opened and closed: the load moved, times how much less way it shares with the violation."""
-        moves, place = solved.states.moves[solved.row], solved.violation and solved.violation.place
+        moves, place = estimate.states.moves[estimate.row], estimate.violation and estimate.violation.place
         ways = self._tree(moves, np.flatnonzero(self._states.has_source).tolist())
         at = self._states.section_of(buses_of(self._search.parts.zones.feeder.by_key[place[1]])[-1]) if place else None
         if at is None or at not in ways or not place or place[0] == "overvoltage":
@@ -270,9 +312,16 @@ class TransferSearch:
             pairs = (undone[:, None] | undone[None])[np.triu_indices(len(undone))]
             states = self._states.bounded(moves ^ pairs)
             rows = [row for row in range(len(states.moves)) if states.bound(row) >= best.value][::-1]
-            self._solve(states, sorted(rows, key=lambda row: -states.moves[row].sum())[: 4 * _LANES])
+            self._estimate(states, sorted(rows, key=lambda row: -states.moves[row].sum())[: 4 * _LANES])
+            self._confirm()
             if search.best[0] is best:
                 return
+
+
+def _rank(estimate: Estimate, excess: float) -> tuple[float, ...]:
+    bound_w = estimate.states.bound_w[estimate.row]
+    cost_w = _LOAD_SHARE_PER_EXCESS * excess * bound_w.sum()
+    return (*-bound_w[:-1], cost_w - bound_w[-1], estimate.states.operations[estimate.row])
 
 
 def _key(states: Bounded, row: int) -> bytes:

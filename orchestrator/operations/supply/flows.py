@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from orchestrator.engines.native import layout
 from orchestrator.model.elements import Der
-from orchestrator.model.state import State
+from orchestrator.model.state import Dispatch, State
 from orchestrator.operations.load_blocks import Indices, LoadBlocks, Value
 from orchestrator.operations.screening import Screen, Screened
 from orchestrator.operations.supply.units import Units
@@ -136,3 +136,8 @@ class PartFlows:
 def better(*loadings: Loading | None) -> Loading | None:
     """The most valuable; among equals, the first."""
     return max(filter(None, loadings), key=lambda each: each.value, default=None)
+
+
+def orders_of(ders: Sequence[Der], outputs_kva: Phasors) -> tuple[Dispatch, ...]:
+    pairs = zip(ders, outputs_kva.tolist(), strict=True)
+    return tuple(Dispatch(der=der.name, kw=kva.real + 0.0, kvar=kva.imag + 0.0) for der, kva in pairs)

@@ -17,7 +17,7 @@ from orchestrator.model.state import Dispatch, State
 from orchestrator.operations.limits import Place
 from orchestrator.operations.load_blocks import Indices, LoadBlocks, Value
 from orchestrator.operations.screening import Screen, Screened
-from orchestrator.operations.supply.flows import Loading, PartFlows
+from orchestrator.operations.supply.flows import Loading, PartFlows, orders_of
 from orchestrator.operations.supply.shedding import NEAR_ENOUGH, Shedding, most_blocks_tried
 from orchestrator.operations.supply.units import Units
 from orchestrator.operations.switchgear import Switchgear
@@ -25,6 +25,7 @@ from orchestrator.operations.zones import Zone, Zones
 from orchestrator.topology.graph import by_forming_rank
 
 _MOST_FORMERS_TRIED = 6
+_ESTIMATE_TOLERANCE_PU = 1e-3
 _MOST_BLOCKS_REMEMBERED = 1_000_000
 _NONE = np.zeros(0, np.intp)
 
@@ -43,6 +44,7 @@ class Violation(NamedTuple):
     place: Place | None = None  # the worst
     excess: float = 0.0
     losses_kw: float = 0.0
+    control_rounds: int = 0
 
     @property
     def feasible(self) -> bool:
@@ -91,6 +93,13 @@ class Parts:
         self._all_open = zones.open_switches.union(*(each.names for each in zones.switches))
         self._most_blocks_tried = most_blocks_tried(len(zones.feeder.nodes))
         self._known: dict[Part, list[Energised]] = {}
+
+    def estimating(self) -> Parts:
+        """The same parts, solved several times sooner and only to about 0.001 pu."""
+        hasty = self.screen.set_to(hasty=True, tolerance_pu=_ESTIMATE_TOLERANCE_PU)
+        other = Parts(self.zones, self.blocks, hasty, self.stranded)
+        other.outage, other.room_kw = self.outage, self.room_kw
+        return other
 
     def probe(self, parts: Iterable[Part]) -> None:
         """Solve together, with all their load, those of these parts that are new."""
@@ -172,10 +181,6 @@ class Parts:
                 return best, True
         return best, exact
 
-    def remedied(self, part: Part) -> bool:
-        """Whether turning capacitors or DERs down lets it hold with all its load."""
-        return any(self._shedding(part, each).remedied for each in self.ways(part) if self.may_energise(part, each))
-
     def flows(self, part: Part, way: Energised) -> PartFlows:
         optional = self.optional(part, way.blocks)
         return PartFlows(
@@ -192,7 +197,11 @@ class Parts:
         worst = int(found.worst[row])
         place = self.screen.place(worst) if not found.feasible[row] and worst >= 0 else None
         return Violation(
-            found.code[row], place, float(found.excess[row]) * (not found.feasible[row]), float(found.losses_kw[row])
+            found.code[row],
+            place,
+            float(found.excess[row]) * (not found.feasible[row]),
+            float(found.losses_kw[row]),
+            int(found.raw.outcomes["control_rounds"][row]),
         )
 
     def _suffices(self, best: Supply, way: Energised) -> bool:
@@ -235,7 +244,7 @@ class Parts:
             return way.state
         scale = float(self._overshoot(way) <= 0)
         orders_kva = way.units.orders_kva(scale * self.blocks.kva[way.blocks].sum(keepdims=True))[0]
-        return replace(way.state, load_scale=scale, dispatch=_orders(way.ders, orders_kva.tolist()))
+        return replace(way.state, load_scale=scale, dispatch=orders_of(way.ders, orders_kva))
 
     def _read(self, way: Energised, found: Screened, row: int) -> bool:
         """False if it must be solved again, without the loads that lack a phase."""
@@ -272,7 +281,7 @@ class Parts:
 
     def _supplied(self, part: Part, way: Energised, loading: Loading) -> Supply:
         whole = self._as_it_is(part, way)
-        orders = _orders(way.ders, loading.output_kva.tolist())
+        orders = orders_of(way.ders, loading.output_kva)
         off = whole.off | loading.capacitors_off
         if part.on_grid:
             moved = [(der, order) for der, order in zip(way.ders, orders, strict=True) if not _is_normal(der, order)]
@@ -280,13 +289,6 @@ class Parts:
             off |= {der.key for der, order in moved if not order.kw and not order.kvar}
         shed = (*whole.shed, *self.optional(part, way.blocks)[~loading.on].tolist())
         return replace(whole, value=loading.value, shed=shed, dispatch=orders, off=off, losses_kw=loading.losses_kw)
-
-
-def _orders(ders: list[Der], outputs_kva: list[complex]) -> tuple[Dispatch, ...]:
-    return tuple(
-        Dispatch(der=der.name, kw=kva.real + 0.0, kvar=kva.imag + 0.0)
-        for der, kva in zip(ders, outputs_kva, strict=True)
-    )
 
 
 def _is_normal(der: Der, order: Dispatch) -> bool:

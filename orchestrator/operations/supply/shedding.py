@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from orchestrator.operations.load_blocks import Indices, Value
 from orchestrator.operations.screening import Screened
-from orchestrator.operations.supply.flows import Loading, PartFlows, Phasors, better
+from orchestrator.operations.supply.flows import Loading, PartFlows, Phasors, better, orders_of
 from orchestrator.operations.supply.linearised import Linearised
 
 NEAR_ENOUGH = 0.01  # where not every choice can be tried, a gain of this share is not worth another programme
@@ -46,8 +46,8 @@ class Shedding:
 
     def best(self, at_least: Value) -> tuple[Loading | None, bool]:
         """The most valuable loading if it is worth `at_least`, and whether no other choice could be worth more."""
-        if self.remedied:
-            return self.remedied, True
+        if self._remedied:
+            return self._remedied, True
         best, exact = None, False
         if self._tries_all:
             best, exact = self._scanned(at_least)
@@ -62,24 +62,31 @@ class Shedding:
         return bool(self._flows.units) or charging or self._failure not in ("undervoltage", "not_converged")
 
     @cached_property
-    def remedied(self) -> Loading | None:
+    def _remedied(self) -> Loading | None:
         """All load, with the least turned off or down of a few simple choices."""
-        flows, found = self._flows, None
-        if flows.has_free_output and self._outputs_may_help:
-            outputs_kva = self._turned_down(flows.orders_kva(self._everything)[0])
-            found = flows.best_of(self._everything.repeat(len(outputs_kva), axis=0), outputs_kva)
-        if not found and self._failure == "overvoltage":
-            outputs_kva = (
-                np.unique(flows.normal_kva * [[1], [0]], axis=0)[::-1] if len(flows.ders) else np.zeros((1, 0), complex)
-            )
-            for off in self._capacitor_choices():
-                if found := self._without(off).best_of(self._everything.repeat(len(outputs_kva), axis=0), outputs_kva):
-                    return found._replace(capacitors_off=off)
-        return found
+        flows, everything = self._flows, self._everything[0]
+        usual_kva = flows.orders_kva(self._everything)[0]
+        steered = flows.has_free_output and self._outputs_may_help
+        choices = [(frozenset[str](), each) for each in self._turned_down(usual_kva)] if steered else []
+        if self._failure == "overvoltage":
+            banks = self._capacitor_choices()
+            choices[:0] = [(off, usual_kva) for off in banks]
+            choices += [(off, 0 * usual_kva) for off in banks[-1:] if steered]
+        if not choices or flows.worth_w.sum() > flows.spare_w:
+            return None
+        found = flows.screen.run(
+            [replace(self._without(off).state, dispatch=orders_of(flows.ders, kva)) for off, kva in choices]
+        )
+        rows = _first(found.feasible)
+        return (
+            flows.loading(everything, choices[rows[0]][1], found, rows[0])._replace(capacitors_off=choices[rows[0]][0])
+            if rows
+            else None
+        )
 
     def _turned_down(self, orders_kva: Phasors) -> Phasors:
         """The largest DERs one at a time, and then all together."""
-        largest = np.argsort(-abs(orders_kva), kind="stable")[:_MOST_TRIED_SINGLY]
+        largest = np.argsort(-abs(orders_kva), kind="stable")[: _MOST_TRIED_SINGLY // 2]
         shares = np.vstack([1 - np.eye(len(orders_kva))[largest], np.outer(_TURNED_DOWN_TO, np.ones(len(orders_kva)))])
         return np.asarray(shares[np.argsort(-shares @ abs(orders_kva), kind="stable")] * orders_kva)
 

@@ -17,6 +17,7 @@ from orchestrator.operations.islands import cut_out, islanded_buses, with_island
 from orchestrator.operations.limits import Rules
 from orchestrator.operations.screening import Screen
 from orchestrator.operations.stores import Stores, island_outputs_kw
+from orchestrator.operations.supply.flows import orders_of
 from orchestrator.operations.switching_rules import SwitchingRules
 from orchestrator.scenario.profiles import Profiles
 
@@ -111,9 +112,12 @@ def followed(_: Panel, timeline: Timeline, network: State) -> Followed:
         hourly = [
             replace(each.state, load_scale=float(share)) for each, share in zip(states, timeline.load, strict=True)
         ]
-        outputs_kva = _outputs(timeline, screen, states).tolist()
+        outputs_kva = _outputs(timeline, screen, states)
         found = screen.run(
-            [replace(state, dispatch=_orders(feeder, row)) for state, row in zip(hourly, outputs_kva, strict=True)]
+            [
+                replace(state, dispatch=orders_of(feeder.ders, row))
+                for state, row in zip(hourly, outputs_kva, strict=True)
+            ]
         )
     dead = screen.run([each.state for each in states], dead_loads=True).dead_loads
     assert dead is not None
@@ -132,12 +136,6 @@ def followed(_: Panel, timeline: Timeline, network: State) -> Followed:
         critical_served=np.broadcast_to(lost_kw == 0, (count, lost_kw.shape[1])),
         critical_kw_lost=(lost_kw.sum(axis=1) * timeline.load).round(6),
         states=states,
-    )
-
-
-def _orders(feeder: Feeder, outputs_kva: Sequence[complex]) -> tuple[Dispatch, ...]:
-    return tuple(
-        Dispatch(der=der.name, kw=kva.real, kvar=kva.imag) for der, kva in zip(feeder.ders, outputs_kva, strict=True)
     )
 
 
