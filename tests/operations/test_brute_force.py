@@ -4,7 +4,7 @@ import pytest
 
 from tests.operations.brute_forced import FAULTS, comparisons
 
-SEEDS = range(20)
+SEEDS = range(40)
 
 
 @pytest.fixture(scope="module")
