@@ -1,8 +1,9 @@
-"""The graph metrics behind TRI, for radial networks of any size."""
+"""The graph metrics behind TRI, for networks of any size that are radial or have a few loops."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Collection, Iterator, Mapping
 from typing import Literal
 
 import networkx as nx
@@ -15,44 +16,77 @@ Convention = Literal["standard", "published"]
 _LARGEST_DENSE = 400  # buses
 
 
-def topology_metrics(forest: nx.Graph, convention: Convention = "standard") -> dict[str, float]:
-    """Every metric for a tree. A network in several parts has only `acb`, and so no TRI."""
-    size = len(forest)
+def topology_metrics(graph: nx.Graph, convention: Convention = "standard") -> dict[str, float]:
+    """A network in several parts has only `acb`, and so no TRI."""
+    size = len(graph)
     published = convention == "published"
-    degrees = np.array([degree for _, degree in forest.degree], dtype=float)
-    pairs_through, total_distance = _pair_counts(forest)
-    betweenness = np.array([pairs_through[node] for node in forest]) / max(math.comb(max(size - 1, 0), 2), 1)
+    degrees = np.array([degree for _, degree in graph.degree], dtype=float)
+    pairs_through, total_distance = _pair_counts(graph)
+    betweenness = np.array([pairs_through[node] for node in graph]) / max(math.comb(max(size - 1, 0), 2), 1)
     metrics = {"acb": float(degrees @ betweenness) / max(size, 1) * (2 if published else 1)}
-    if size < 2 or not nx.is_connected(forest):
+    if size < 2 or not nx.is_connected(graph):
         return metrics
-    adjacency = nx.to_scipy_sparse_array(forest, dtype=float, format="csr")
+    adjacency = nx.to_scipy_sparse_array(graph, dtype=float, format="csr")
     laplacian = sparse.diags_array(degrees) - adjacency
     kappa = (degrees.var() if published else (degrees**2).mean()) / degrees.mean()
-    from_anywhere = nx.single_source_shortest_path_length(forest, next(iter(forest)))
     return metrics | {
-        "diameter": float(nx.eccentricity(forest, max(from_anywhere, key=from_anywhere.get))),
+        "diameter": float(nx.diameter(graph, usebounds=True)),
         "algebraic_connectivity": _second_smallest_eigenvalue(laplacian),
         "critical_fraction": float(1 - 1 / (kappa - 1)) if abs(kappa - 1) > 1e-12 else 0.0,
         "path_length": total_distance / math.comb(size, 2),
-        "clustering": float(nx.average_clustering(forest)),
+        "clustering": float(nx.average_clustering(graph)),
         "spectral_radius": _largest_eigenvalue(laplacian if published else adjacency),
         "natural_connectivity": _natural_connectivity(adjacency),
     }
 
 
-def _pair_counts(forest: nx.Graph) -> tuple[dict[str, int], int]:
-    """How many pairs of other nodes each node lies between, and the sum of all distances."""
-    pairs_through, total_distance = {}, 0
-    for part in nx.connected_components(forest):
-        below = dict.fromkeys(part, 1)
-        squares = dict.fromkeys(part, 0)
-        for parent, child in reversed(list(nx.bfs_edges(forest, next(iter(part))))):
-            below[parent] += below[child]
-            squares[parent] += below[child] ** 2
-            total_distance += below[child] * (len(part) - below[child])
+def _pair_counts(graph: nx.Graph) -> tuple[dict[str, float], float]:
+    """How many pairs of other nodes each node lies between, and the sum of all distances.
+
+    Trees are folded up from their leaves, so only the nodes on loops and between them need a search.
+    """
+    pairs_through: dict[str, float] = {}
+    total_distance = 0.0
+    for part in nx.connected_components(graph):
+        below, squares = dict.fromkeys(part, 1), dict.fromkeys(part, 0)
+        core = {node: dict.fromkeys(graph[node]) for node in graph if node in part}
+        leaves = [node for node in core if len(core[node]) == 1]
+        for leaf in leaves:
+            if len(core[leaf]) == 1:
+                (parent,) = core.pop(leaf)
+                del core[parent][leaf]
+                below[parent] += below[leaf]
+                squares[parent] += below[leaf] ** 2
+                total_distance += below[leaf] * (len(part) - below[leaf])
+                if len(core[parent]) == 1:
+                    leaves.append(parent)
         for node in part:
             pairs_through[node] = ((len(part) - 1) ** 2 - squares[node] - (len(part) - below[node]) ** 2) // 2
+        for start in core:
+            for node, distance, beyond in _dependencies(core, start, below):
+                pairs_through[node] += below[start] * beyond / 2
+                total_distance += below[start] * below[node] * distance / 2
     return pairs_through, total_distance
+
+
+def _dependencies(
+    beside: Mapping[str, Collection[str]], start: str, weight: Mapping[str, int]
+) -> Iterator[tuple[str, int, float]]:
+    """Each other node, its distance, and the weight that shortest ways from `start` reach through it, by Brandes."""
+    distance, ways, order = {start: 0}, {start: 1}, [start]
+    for near in order:
+        for far in beside[near]:
+            if far not in distance:
+                distance[far], ways[far] = distance[near] + 1, 0
+                order.append(far)
+            if distance[far] == distance[near] + 1:
+                ways[far] += ways[near]
+    beyond = dict.fromkeys(order, 0.0)
+    for far in order[:0:-1]:
+        for near in beside[far]:
+            if distance[near] == distance[far] - 1:
+                beyond[near] += ways[near] / ways[far] * (weight[far] + beyond[far])
+        yield far, distance[far], beyond[far]
 
 
 def _start(size: int) -> np.ndarray:
@@ -77,11 +111,12 @@ def _natural_connectivity(adjacency: sparse.sparray) -> float:
     size = adjacency.shape[0]
     if size <= _LARGEST_DENSE:
         return math.log(np.exp(np.linalg.eigvalsh(adjacency.toarray())).mean())
-    # The trace of exp(A) by its series. A tree has no closed walk of odd length, and tr(A^2k) is the square of |A^k|.
+    # The trace of exp(A) by its series: tr(A^2k) is the square of |A^k|, and tr(A^(2k-1)) is A^(k-1) dot A^k.
     power, total, term, half = sparse.eye_array(size, format="csr"), float(size), math.inf, 0
     while term > 1e-13 * total:
         half += 1
-        power = power @ adjacency / math.sqrt(2 * half * (2 * half - 1))
+        step = math.sqrt(2 * half * (2 * half - 1))
+        before, power = power, power @ adjacency / step
         term = float(power.data @ power.data)
-        total += term
+        total += term + float(before.multiply(power).sum()) * step / (2 * half - 1)
     return math.log(total / size)

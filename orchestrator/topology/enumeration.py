@@ -5,15 +5,16 @@ from __future__ import annotations
 import itertools
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import networkx as nx
 
 from orchestrator.model.elements import Der, Source
 from orchestrator.model.errors import InputError
-from orchestrator.topology.graph import Link, SiteGraph
+from orchestrator.topology.graph import GRID, Link, SiteGraph, Switching, by_forming_rank, dead_ends
 
+MAX_FOLLOWERS = 5  # DERs that cannot form; more than a few are rooftop PV, not candidates to supply a load
 MAX_PATHS = 2_000  # from one load to one source
 MAX_COMBINATIONS = 1_000_000
 
@@ -44,120 +45,230 @@ class Network:
     possible: tuple[PossibleNetwork, ...]
 
 
-def supply_paths(graph: SiteGraph, critical: Sequence[str], rules: PathRules) -> dict[str, list[SupplyPath]]:
-    """Every path from each critical load's bus to a source."""
-    site, sources = graph.feeder.site, graph.sources
-    barred = {site[bus] for bus in rules.no_transit}
-    barred |= set() if rules.through_sources else {site[source.bus] for source in sources}
-    barred |= set() if rules.through_critical_loads else {site[bus] for bus in critical}
-    between: dict[frozenset[str], list[Link]] = defaultdict(list)
-    for link in graph.links:
-        between[frozenset(link.ends)].append(link)
-    terminals = {site[bus] for bus in (*critical, *(each.bus for each in sources))}
-    routes = _reduced(graph.graph(graph.links), terminals | barred)
+def path_sources(graph: SiteGraph) -> tuple[Source | Der, ...]:
+    """Where paths end. A DER that cannot form carries no load, so paths to it only serve to say that."""
+    formers = by_forming_rank(graph.ders)
+    if len(graph.feeder.ders) - len(by_forming_rank(graph.feeder.ders)) <= MAX_FOLLOWERS:
+        return graph.sources
+    return (*graph.grid_sources, *(der for der in graph.ders if der in formers))
 
-    def paths(load: str, source: Source | Der) -> Iterator[SupplyPath]:
-        ends = (site[load], site[source.bus])
-        allowed = routes.copy()
-        allowed.remove_nodes_from(barred - set(ends))
-        if ends[0] not in allowed or not nx.has_path(allowed, *ends):
-            return
-        for count, corners in enumerate(nx.shortest_simple_paths(_reduced(allowed, set(ends)), *ends, weight="hops")):
-            if count == MAX_PATHS:
-                raise InputError(
-                    f"critical load {load} has more than {MAX_PATHS:,} paths to {source.key}; "
-                    "bar some buses with paths.no_transit"
-                )
-            sites = [ends[0], *(each for pair in itertools.pairwise(corners) for each in _way(allowed, *pair)[1:])]
-            for links in itertools.product(*(between[frozenset(pair)] for pair in itertools.pairwise(sites))):
-                yield SupplyPath(load, source, links, ends[0])
 
-    return {load: [path for source in sources for path in paths(load, source)] for load in critical}
+def supply_paths(
+    switching: Switching, critical: Sequence[str], rules: PathRules, most_ties: float = math.inf
+) -> dict[str, list[SupplyPath]]:
+    """Every path from each critical load's bus to a source, over at most so many open switches.
+
+    Paths differ in the switches that they need. Between two switches, each takes the shortest way.
+    """
+    site, part = switching.graph.feeder.site, switching.part
+    sources, barred = path_sources(switching.graph), _barred(switching.graph, critical, rules)
+    terminals = {part.get(site[bus], GRID) for bus in (*critical, *(each.bus for each in sources))}
+    ends = {link: (part[link.ends[0]], part[link.ends[1]]) for link in switching.movable}
+    exits: dict[int, list[tuple[Link, str, str]]] = defaultdict(list)
+    leading_nowhere, ways = dead_ends(ends, terminals), _Ways(switching.fixed, barred)
+    for link in switching.movable:
+        if link not in leading_nowhere:
+            for near, far in (link.ends, link.ends[::-1]):
+                exits[part[near]].append((link, near, far))
+
+    def paths(load: str) -> list[SupplyPath]:
+        start = site[load]
+        found: list[list[SupplyPath]] = [[] for _ in sources]
+        waiting: list[tuple[str, tuple[Link, ...], frozenset[int], int]] = []
+        if start in part:
+            waiting.append((start, (), frozenset({part[start]}), 0))
+        while waiting:
+            entry, links, crossed, ties = waiting.pop()
+            stopped = entry != start and entry in barred
+            for source, own in zip(sources, found, strict=True):
+                end = site[source.bus]
+                if (end == entry or not stopped) and (way := ways.between(entry, end)) is not None:
+                    own.append(SupplyPath(load, source, links + way, start))
+                    if len(own) > MAX_PATHS:
+                        raise InputError(
+                            f"critical load {load} has more than {MAX_PATHS:,} paths to {source.key}; "
+                            "bar some buses with paths.no_transit"
+                        )
+            for link, near, far in () if stopped else exits[part[entry]]:
+                more = ties + (link in switching.ties)
+                allowed = part[far] not in crossed and more <= most_ties and (near == start or near not in barred)
+                if allowed and (way := ways.between(entry, near)) is not None:
+                    waiting.append((far, (*links, *way, link), crossed | {part[far]}, more))
+        return [path for own in found for path in sorted(own, key=lambda path: len(path.links))]
+
+    return {load: paths(load) for load in critical}
+
+
+def present_supply(switching: Switching, critical: Sequence[str]) -> tuple[PossibleNetwork, ...]:
+    """How the grid feeds the critical loads now, whatever that crosses; nothing if one of them is off it."""
+    graph, site = switching.graph, switching.graph.feeder.site
+    ways, paths = _Ways(graph.closed_links(switching.present), ()), []
+    for load in critical:
+        found = ((source, ways.between(site[load], site[source.bus])) for source in graph.grid_sources)
+        own = [SupplyPath(load, source, way, site[load]) for source, way in found if way is not None]
+        if not own:
+            return ()
+        paths.append(min(own, key=lambda path: len(path.links)))
+    return (tuple(paths),)
+
+
+def blocking_keys(
+    graph: SiteGraph,
+    links: Sequence[Link],
+    load: str,
+    sources: Sequence[Source | Der],
+    critical: Sequence[str],
+    rules: PathRules,
+) -> tuple[str, ...] | None:
+    """The fewest rules that must be lifted for these links to join a load to a source; None if no lifting would do."""
+    site = graph.feeder.site
+    keys = ("through_sources", "through_critical_loads", "no_transit")
+    for lifted in (each for size in range(len(keys) + 1) for each in itertools.combinations(keys, size)):
+        eased = replace(
+            rules,
+            through_sources=rules.through_sources or "through_sources" in lifted,
+            through_critical_loads=rules.through_critical_loads or "through_critical_loads" in lifted,
+            no_transit=frozenset() if "no_transit" in lifted else rules.no_transit,
+        )
+        ways = _Ways(links, _barred(graph, critical, eased))
+        if any(ways.between(site[load], site[source.bus]) is not None for source in sources):
+            return lifted
+    return None
 
 
 def networks(
-    graph: SiteGraph, paths: Sequence[Sequence[SupplyPath]], present: frozenset[str], rules: PathRules
+    switching: Switching, paths: Sequence[Sequence[SupplyPath]], rules: PathRules, most_ties: float = math.inf
 ) -> list[Network]:
-    """Take one path for each load, complete them to a radial state from the `present` open switches, and group."""
+    """Take one path for each load, over at most so many open switches in all. Complete them to a state, and group."""
     if (combinations := math.prod(map(len, paths))) > MAX_COMBINATIONS:
         raise InputError(
             f"the critical loads' paths form {combinations:,} combinations, and the limit is {MAX_COMBINATIONS:,}; "
             "name fewer critical loads, or bar some buses with paths.no_transit"
         )
-    if graph.fixed_loop:
-        return []
-    completion = Completion(graph, present, rules.open_first)
-    switches_on = {id(path): frozenset(link for link in path.links if link.switches) for each in paths for path in each}
+    feeder, present = switching.graph.feeder, switching.present
+    completion, movable = Completion(switching, rules.open_first), frozenset(switching.movable)
+    switches_on = {id(path): movable.intersection(path.links) for each in paths for path in each}
     states: dict[frozenset[Link], frozenset[str] | None] = {}
     grouped: dict[frozenset[str], list[PossibleNetwork]] = defaultdict(list)
     for possible in itertools.product(*paths):
         ders = [path.source.name for path in possible if isinstance(path.source, Der)]
         if rules.share_ders or len(set(ders)) == len(ders):
             needed = frozenset().union(*(switches_on[id(path)] for path in possible))
+            if len(needed & switching.ties) > most_ties:
+                continue
             if needed not in states:
                 states[needed] = completion.of(needed)
             if (state := states[needed]) is not None:
                 grouped[state].append(possible)
-    order = graph.feeder.in_switch_order(switch.name for switch in graph.feeder.switches)
+    order = feeder.in_switch_order(switch.name for switch in feeder.switches)
     return [
         Network(state, tuple(grouped[state]))
         for state in sorted(grouped, key=lambda state: (len(state ^ present), [name not in state for name in order]))
     ]
 
 
-class Completion:
-    """Completes a set of closed switches to one tree for each surviving part, with the fewest operations.
+def nearest_networks(
+    switching: Switching, critical: Sequence[str], rules: PathRules, most_networks: int
+) -> tuple[list[Network], int | None]:
+    """Every network, if there are few enough. Else those over the most ties that fit, one at least, and that number."""
+    kept: list[Network] = []
+    for ties in range(1, max(len(switching.ties), 1) + 1):
+        try:
+            found = networks(switching, list(supply_paths(switching, critical, rules, ties).values()), rules, ties)
+        except InputError:
+            if not kept:
+                raise
+            return kept, ties - 1
+        if kept and len(found) > max(most_networks, len(kept)):
+            return kept, ties - 1
+        kept = found
+    return kept, None
 
-    Every such state closes equally many switches, so Kruskal's method finds it: keep closed what is closed first.
+
+class Completion:
+    """Completes a set of closed switches to one tree of zones for each surviving part, with the fewest operations.
+
+    Kruskal's method finds it: keep closed what is closed first. Then each tie that feeds nothing is left open.
     """
 
-    def __init__(self, graph: SiteGraph, present: frozenset[str], open_first: Sequence[str] = ()) -> None:
-        self._graph, self._present = graph, present
-        listed = [*open_first, *(switch.name for switch in graph.feeder.switches)]
+    def __init__(self, switching: Switching, open_first: Sequence[str] = ()) -> None:
+        self._switching = switching
+        listed = [*open_first, *(switch.name for switch in switching.graph.feeder.switches)]
         rank = {name: index for index, name in reversed(list(enumerate(listed)))}
-        supplied = graph.supplied_sites(graph.links)  # switches in a part without a source stay as they are
         self._links = sorted(
-            (link for link in graph.switch_links if link.ends[0] in supplied),
-            key=lambda link: (not link.is_closed(present), -min(rank[name] for name in link.switches)),
+            switching.movable,
+            key=lambda link: (
+                link in switching.ties,
+                not switching.spare.isdisjoint(switching.ends[link]),  # a way through a spare zone takes two closings
+                -min(rank[name] for name in link.switches),
+            ),
         )
+
+    def spanning(self, needed: frozenset[Link]) -> list[Link] | None:
+        """Links that join every zone, these among them; None if these close a loop."""
+        joined, tree = nx.utils.UnionFind(), []
+        for link in (*needed, *(link for link in self._links if link not in needed)):
+            first, second = (joined[zone] for zone in self._switching.ends[link])
+            if first != second:
+                joined.union(first, second)
+                tree.append(link)
+            elif link in needed:
+                return None
+        return tree
 
     def of(self, needed: frozenset[Link]) -> frozenset[str] | None:
         """The open switches, or None if the needed switches close a loop."""
-        zone, site = self._graph.zone, self._graph.feeder.site
-        joined = nx.utils.UnionFind()
-        joined.union(*(zone[site[source.bus]] for source in self._graph.grid_sources))  # they meet in the grid
-        opened = set(self._present)
-        for link in (*needed, *(link for link in self._links if link not in needed)):
-            first, second = (joined[zone[end]] for end in link.ends)
-            if first != second:
-                joined.union(first, second)
-                opened.difference_update(link.switches)
-            elif link in needed:
-                return None
-            else:
-                opened.update(link.switches)
-        return frozenset(opened)
+        switching = self._switching
+        if (tree := self.spanning(needed)) is None:
+            return None
+        closed = set(tree)
+        if unasked := (closed & switching.ties) - needed:
+            ends = {link: switching.ends[link] for link in tree}
+            zones = nx.Graph(list(ends.values()))
+            on_grid = nx.node_connected_component(zones, GRID) if GRID in zones else set()
+            wanted = switching.loaded | (switching.with_der - on_grid) | {end for link in needed for end in ends[link]}
+            closed -= unasked & dead_ends(ends, wanted)
+        closing = {name for link in closed & switching.ties for name in link.switches}
+        opening = {name for link in switching.movable if link not in closed for name in link.switches}
+        return (switching.present - closing) | opening
 
 
-def _reduced(graph: nx.Graph, kept: set[str]) -> nx.Graph:
-    """Strip the dead ends that lead to no kept site, and make one edge of each plain run of links."""
-    waiting = list(graph)
-    while waiting:
-        site = waiting.pop()
-        if site not in graph or site in kept:
-            continue
-        beside = list(graph[site])
-        if len(beside) == 2 and not graph.has_edge(*beside):
-            way = _way(graph, beside[0], site) + _way(graph, site, beside[1])[1:]
-            graph.add_edge(*beside, way=way, hops=len(way) - 1)
-            graph.remove_node(site)
-        elif len(beside) <= 1:
-            waiting += beside
-            graph.remove_node(site)
-    return graph
+def _barred(graph: SiteGraph, critical: Sequence[str], rules: PathRules) -> set[str]:
+    """The sites at which a path may end but which it may not cross."""
+    buses = set(rules.no_transit)
+    buses.update(() if rules.through_sources else (source.bus for source in graph.sources))
+    buses.update(() if rules.through_critical_loads else critical)
+    return {graph.feeder.site[bus] for bus in buses}
 
 
-def _way(graph: nx.Graph, start: str, end: str) -> tuple[str, ...]:
-    """The sites that an edge stands for."""
-    way: tuple[str, ...] = graph.edges[start, end].get("way", (start, end))
-    return way if way[0] == start else way[::-1]
+class _Ways:
+    """The shortest ways over some links that cross no barred site."""
+
+    def __init__(self, links: Iterable[Link], barred: Collection[str]) -> None:
+        self._barred = barred
+        self._beside: dict[str, list[tuple[Link, str]]] = defaultdict(list)
+        self._steps: dict[str, dict[str, tuple[Link, str] | None]] = {}
+        for link in links:
+            for near, far in (link.ends, link.ends[::-1]):
+                self._beside[near].append((link, far))
+
+    def between(self, start: str, end: str) -> tuple[Link, ...] | None:
+        if start not in self._steps:
+            self._steps[start] = self._searched(start)
+        return tuple(self._back(start, end))[::-1] if end in self._steps[start] else None
+
+    def _searched(self, start: str) -> dict[str, tuple[Link, str] | None]:
+        steps: dict[str, tuple[Link, str] | None] = {start: None}
+        queue = [start]
+        for near in queue:
+            for link, far in self._beside[near]:
+                if far not in steps:
+                    steps[far] = (link, near)
+                    if far not in self._barred:
+                        queue.append(far)
+        return steps
+
+    def _back(self, start: str, site: str) -> Iterator[Link]:
+        while step := self._steps[start][site]:
+            link, site = step
+            yield link

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,6 +12,8 @@ import networkx as nx
 from orchestrator.model.elements import SPLIT, Branch, Der, Line, Source
 from orchestrator.model.feeder import Feeder
 from orchestrator.topology.circuit import damaged_keys
+
+GRID = -1  # the zone of every grid source
 
 
 @dataclass(frozen=True)
@@ -47,14 +49,6 @@ class SiteGraph:
         """The number of each site's zone: all that stays joined with every switch open."""
         return self.parts(link for link in self.links if not link.switches)
 
-    @cached_property
-    def fixed_loop(self) -> list[str]:
-        """The sites of a loop, or of a way between two grid sources, that no switch can open; if there is one."""
-        graph = self.graph(link for link in self.links if not link.switches)
-        graph.add_edges_from((0, self.feeder.site[source.bus]) for source in self.grid_sources)
-        loops = nx.cycle_basis(graph)
-        return [site for site in loops[0] if site != 0] if loops else []
-
     def graph(self, links: Iterable[Link]) -> nx.Graph:
         graph = nx.Graph()
         graph.add_nodes_from(self.sites)
@@ -85,6 +79,84 @@ class SiteGraph:
         for der in by_forming_rank(self.ders):
             chosen.setdefault(part[self.feeder.site[der.bus]], der)
         return [der for der in chosen.values() if der]
+
+
+class Switching:
+    """Which links may move to form a network from the `present` open switches, and the zones that they join.
+
+    Fuses, `held` switches and those on a loop of the normal state stay as they are, as do all that no source can reach.
+    The zones of the grid's sources are one, `GRID`, so a way between two of them is a loop like any other.
+    """
+
+    def __init__(self, graph: SiteGraph, present: frozenset[str], held: frozenset[str] = frozenset()) -> None:
+        self.graph, self.present = graph, present
+        feeder, site = graph.feeder, graph.feeder.site
+        held |= {each.name for each in feeder.switches if each.part_of or (each.device and each.device.kind == "fuse")}
+        usable = [link for link in graph.links if link.is_closed(present) or held.isdisjoint(link.switches)]
+        closed = [link for link in usable if link.is_closed(present)]
+        grid = {site[source.bus] for source in graph.grid_sources}
+        loaded = {site[load.bus] for load in feeder.loads if load.kw or load.kvar}.intersection(graph.sites)
+        part, supplied = graph.parts(closed), graph.supplied_sites(usable)
+        in_use = {part[each] for each in grid | loaded}
+        looped = on_loops(graph, [link for link in closed if link.is_closed(feeder.open_switches)])
+
+        def moves(link: Link) -> bool:
+            if not link.switches or not held.isdisjoint(link.switches) or link.ends[0] not in supplied:
+                return False
+            return not link.is_closed(present) or (link not in looped and part[link.ends[0]] in in_use)
+
+        self.movable = tuple(filter(moves, usable))
+        self.fixed = tuple(link for link in closed if not moves(link))
+        self.part = graph.parts(self.fixed)  # as `zone`, but with the grid's sources apart
+        of_grid = {self.part[each] for each in grid}
+        self.zone = {each: GRID if number in of_grid else number for each, number in self.part.items()}
+        self.ends = {link: (self.zone[link.ends[0]], self.zone[link.ends[1]]) for link in self.movable}
+        self.loaded = {GRID} | {self.zone[each] for each in loaded}
+        self.with_der = {self.zone[site[der.bus]] for der in graph.ders}
+        self.spare = {self.zone[each] for each in graph.sites if part[each] not in in_use}  # no load, and off the grid
+
+    @cached_property
+    def ties(self) -> frozenset[Link]:
+        return frozenset(link for link in self.movable if not link.is_closed(self.present))
+
+    def by_load_carried(self) -> list[str]:
+        """The closed switches that the grid feeds, from the one with the least load behind it."""
+        feeder, tree = self.graph.feeder, nx.Graph()
+        tree.add_node(GRID)
+        tree.add_edges_from((*ends, {"link": link}) for link, ends in self.ends.items() if link not in self.ties)
+        behind_kw: dict[int | None, float] = defaultdict(float)
+        for load in feeder.loads:
+            behind_kw[self.zone.get(feeder.site[load.bus])] += max(load.kw, 0)
+        farthest_first = list(nx.bfs_edges(tree, GRID))[::-1]
+        for near, far in farthest_first:
+            behind_kw[near] += behind_kw[far]
+        edges = sorted(farthest_first, key=lambda edge: round(behind_kw[edge[1]], 6))
+        return [name for edge in edges for name in tree.edges[edge]["link"].switches]
+
+
+def on_loops(graph: SiteGraph, links: Sequence[Link]) -> set[Link]:
+    """Those of these links that lie on a loop of them, or on a way between two grid sources."""
+    joined = nx.MultiGraph(link.ends for link in links)
+    joined.add_edges_from((GRID, graph.feeder.site[source.bus]) for source in graph.grid_sources)
+    bridges = set(map(frozenset, nx.bridges(joined)))
+    return {link for link in links if frozenset(link.ends) not in bridges}
+
+
+def dead_ends(ends: Mapping[Link, tuple[int, int]], kept: Collection[int]) -> set[Link]:
+    """The links behind which there is no loop and none of the `kept` zones."""
+    around: dict[int, set[Link]] = defaultdict(set)
+    for link, pair in ends.items():
+        for zone in pair:
+            around[zone].add(link)
+    found, waiting = set(), list(around)
+    while waiting:
+        zone = waiting.pop()
+        if zone not in kept and len(around[zone]) == 1:
+            found.add(link := around[zone].pop())
+            for other in ends[link]:
+                around[other].discard(link)
+                waiting.append(other)
+    return found
 
 
 def by_forming_rank(ders: Iterable[Der]) -> list[Der]:

@@ -6,42 +6,38 @@ import decimal
 import heapq
 import itertools
 import math
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 
 import networkx as nx
 import numpy as np
 from numpy.typing import NDArray
 
 from orchestrator.topology.enumeration import Completion
-from orchestrator.topology.graph import Link, SiteGraph
+from orchestrator.topology.graph import Link, SiteGraph, Switching, dead_ends
 
 _DIGITS = 50
 _ROWS_AT_ONCE = 5_000
 
 
 class RadialStates:
-    """Switches in a part that no source can reach stay as they are."""
+    """Only what `Switching` allows is moved, and no state closes a tie that feeds nothing."""
 
-    def __init__(self, graph: SiteGraph, present: frozenset[str]) -> None:
-        self._graph, self._present = graph, present
-        grid = {graph.zone[graph.feeder.site[source.bus]] for source in graph.grid_sources}
-        supplied = graph.supplied_sites(graph.links)
-        self._ends: dict[Link, tuple[int, int]] = {}
-        for link in graph.switch_links:
-            if link.ends[0] in supplied:
-                first, second = (-1 if graph.zone[end] in grid else graph.zone[end] for end in link.ends)
-                if first != second:  # a switch within a zone is always open
-                    self._ends[link] = (first, second)
-        self._nearest = Completion(graph, present).of(frozenset()) or frozenset()
+    def __init__(self, graph: SiteGraph, present: frozenset[str], held: frozenset[str] = frozenset()) -> None:
+        self._switching = switching = Switching(graph, present, held)
+        ends = {link: pair for link, pair in switching.ends.items() if pair[0] != pair[1]}  # the others would loop
+        stubs = dead_ends(ends, set(switching.zone.values()) - switching.spare)
+        self._ends = {link: pair for link, pair in ends.items() if link not in stubs}
+        completion = Completion(switching)
+        self._tree = set(completion.spanning(frozenset()) or ())
+        self._nearest = completion.of(frozenset()) or frozenset()
 
     def count(self) -> int:
         """By the matrix-tree theorem, with the Laplacian's determinant as the product of its pivots.
 
         Elimination only adds and multiplies positive weights, so the count is exact to about 45 digits.
+        It includes the trees that `closed` drops for closing a tie that feeds nothing.
         """
-        if self._graph.fixed_loop:
-            return 0
         weights: dict[int, dict[int, decimal.Decimal]] = defaultdict(lambda: defaultdict(decimal.Decimal))
         with decimal.localcontext(prec=_DIGITS):
             for first, second in self._ends.values():
@@ -70,23 +66,23 @@ class RadialStates:
 
     def closed(self, max_operations: int | None = None) -> Iterator[NDArray[np.bool_]]:
         """Blocks of states, a column for each of the feeder's switches. The nearest to the present state come first."""
-        if self._graph.fixed_loop:
-            return
-        switches = self._graph.feeder.switches
+        switches = self._switching.graph.feeder.switches
         column = {switch.name: number for number, switch in enumerate(switches)}
         nearest, present = (
             np.array([switch.name not in opened for switch in switches], bool)
-            for opened in (self._nearest, self._present)
+            for opened in (self._nearest, self._switching.present)
         )
-        owner = np.full(len(switches), len(self._ends))  # each switch's link; one past the last if it never moves
-        for number, link in enumerate(self._ends):
-            owner[[column[name] for name in link.switches]] = number
+        columns = [column[name] for link in self._ends for name in link.switches]
+        owners = [number for number, link in enumerate(self._ends) for _ in link.switches]
+        tree, idle = np.array([link in self._tree for link in self._ends], bool), _IdleTies(self._switching, self._ends)
         moves = (move for choices in self._exchanges(max_operations) for move in itertools.product(*choices))
         for size, same_size in itertools.groupby(moves, len):
             while block := list(itertools.islice(same_size, _ROWS_AT_ONCE)):
-                moved = np.zeros((len(block), len(self._ends) + 1), bool)
+                moved = np.zeros((len(block), len(self._ends)), bool)
                 np.put_along_axis(moved, np.array(block, int).reshape(len(block), size), True, axis=1)
-                closed = nearest ^ moved[:, owner]
+                links = idle.left_open(tree ^ moved)
+                closed = np.tile(nearest, (len(links), 1))
+                closed[:, columns] = links[:, owners]
                 yield closed if max_operations is None else closed[(closed != present).sum(axis=1) <= max_operations]
 
     def _exchanges(self, max_operations: int | None) -> Iterator[tuple[list[int], ...]]:
@@ -98,7 +94,7 @@ class RadialStates:
         tree = nx.Graph()
         ties = []
         for number, (link, ends) in enumerate(self._ends.items()):
-            if link.is_closed(self._nearest):
+            if link in self._tree:
                 tree.add_edge(*ends, link=number)
             else:
                 ties.append((number, ends))
@@ -106,7 +102,10 @@ class RadialStates:
             tie: [tree.edges[pair]["link"] for pair in itertools.pairwise(nx.shortest_path(tree, *ends))]
             for tie, ends in ties
         }
-        most_ties = len(ties) if max_operations is None else (max_operations + len(self._nearest ^ self._present)) // 2
+        # An exchange takes two operations, unless it undoes one that the tree needs, or forks in a spare zone.
+        degrees = Counter(zone for ends in self._ends.values() for zone in ends if zone in self._switching.spare)
+        free = len(self._nearest ^ self._switching.present) + sum(degree > 2 for degree in degrees.values())
+        most_ties = len(ties) if max_operations is None else (max_operations + free) // 2
         for size in range(min(most_ties, len(ties)) + 1):
             for closing in itertools.combinations(loop, size):
                 on_loops: dict[int, int] = defaultdict(int)
@@ -118,6 +117,38 @@ class RadialStates:
                     classes[loops].append(number)
                 for chosen in _independent(list(classes.items()), size):
                     yield (*([tie] for tie in closing), *chosen)
+
+
+class _IdleTies:
+    """A spanning tree reaches every zone, even one with nothing to feed."""
+
+    def __init__(self, switching: Switching, ends: Mapping[Link, tuple[int, int]]) -> None:
+        in_use = switching.loaded | (switching.with_der - switching.spare)
+        empty = sorted({zone for pair in ends.values() for zone in pair} - in_use)
+        touching = [[zone in pair for zone in empty] for pair in ends.values()]
+        self._touching = np.array(touching, np.float32).reshape(len(ends), len(empty))
+        self._spare = np.array([zone in switching.spare for zone in empty], bool)
+        self._tie = np.array([link in switching.ties for link in ends], bool)
+        self._seen: set[bytes] = set()
+
+    def left_open(self, trees: NDArray[np.bool_]) -> NDArray[np.bool_]:
+        """The trees' closed links, less the ties to spare zones that lead no further, and each such state once.
+
+        A tree that only moves an empty live zone onto a tie is dropped.
+        """
+        closed, feeding, kept = trees.copy(), trees.copy(), np.ones(len(trees), bool)
+        while (leaves := feeding @ self._touching == 1).any():
+            to_spare, to_live = (
+                feeding & ((leaves & kind) @ self._touching.T > 0) for kind in (self._spare, ~self._spare)
+            )
+            closed &= ~to_spare
+            kept &= ~(to_live & self._tie).any(axis=1)
+            feeding &= ~(to_spare | to_live)
+        for row in np.flatnonzero(kept & (closed != trees).any(axis=1)):
+            state = np.packbits(closed[row]).tobytes()
+            kept[row] = state not in self._seen
+            self._seen.add(state)
+        return closed[kept]
 
 
 def _independent(classes: Sequence[tuple[int, list[int]]], size: int) -> Iterator[tuple[list[int], ...]]:

@@ -17,7 +17,7 @@ from orchestrator.scoring.choquet import density_factor, integral
 from orchestrator.scoring.indices import INDICES
 from orchestrator.scoring.supply_metrics import choquet_path_metrics
 from orchestrator.topology.enumeration import supply_paths
-from orchestrator.topology.graph import SiteGraph
+from orchestrator.topology.graph import SiteGraph, Switching
 
 
 def table_iii_scores(data, **options):
@@ -82,7 +82,8 @@ def test_decisions_of_table_vi(data, possible, faulted, decision):
 
 def test_path_metrics_of_table_iii(data, possible):
     scenario = fo.load_scenario("certs")
-    found = supply_paths(SiteGraph(scenario.feeder()), ["7", "19"], resolve(scenario).path_rules)
+    switching = Switching(SiteGraph(scenario.feeder()), scenario.feeder().open_switches)
+    found = supply_paths(switching, ["7", "19"], resolve(scenario).path_rules)
     paths = {frozenset(end for link in path.links for end in link.ends): path for path in found["7"] + found["19"]}
     recomputed = pd.read_csv(data / "certs_table3_recomputed.csv", index_col=0).rename(columns=str.lower)
     for network, rows in possible.groupby("network"):

@@ -64,9 +64,10 @@ def test_our_graph_metrics_are_near_table_5(ieee123, data):
 
 
 @pytest.mark.parametrize("largest_dense", [400, 0])
-@given(st.integers(4, 60), st.integers(0, 1000))
-def test_tree_formulas_equal_the_definitions(largest_dense, size, seed):
+@given(st.integers(4, 60), st.integers(0, 1000), st.integers(0, 3))
+def test_graph_formulas_equal_the_definitions(largest_dense, size, seed, loops):
     tree = nx.random_labeled_tree(size, seed=seed)
+    tree.add_edges_from(np.random.default_rng(seed).permutation(list(nx.non_edges(tree)))[:loops].tolist())
     between, spectrum = nx.betweenness_centrality(tree), nx.adjacency_spectrum(tree).real
     degrees = np.array([degree for _, degree in tree.degree])
     with pytest.MonkeyPatch.context() as patch:
@@ -79,7 +80,7 @@ def test_tree_formulas_equal_the_definitions(largest_dense, size, seed):
             "algebraic_connectivity": sorted(nx.laplacian_spectrum(tree))[1],
             "critical_fraction": 1 - 1 / ((degrees**2).mean() / degrees.mean() - 1),
             "path_length": nx.average_shortest_path_length(tree),
-            "clustering": 0,
+            "clustering": nx.average_clustering(tree),
             "spectral_radius": spectrum.max(),
             "natural_connectivity": math.log(np.exp(spectrum).mean()),
         }

@@ -9,21 +9,22 @@ from hypothesis import strategies as st
 
 from orchestrator.model.elements import Der, Source
 from orchestrator.model.errors import InputError
+from orchestrator.scenario.scenario import resolve
 from orchestrator.studies.common.candidates import Enumerator
 from orchestrator.topology import enumeration
-from orchestrator.topology.enumeration import PathRules, networks, supply_paths
-from orchestrator.topology.graph import SiteGraph
-from tests.random_feeders import feeder_of, line, load, random_feeder
+from orchestrator.topology.enumeration import PathRules, nearest_networks, networks, supply_paths
+from orchestrator.topology.graph import SiteGraph, Switching
+from tests.random_feeders import der, feeder_of, line, load, random_feeder
 
 
 def enumerated(feeder, critical, rules=PathRules(), damaged=frozenset()):  # noqa: B008
-    graph = SiteGraph(feeder, damaged)
-    return networks(graph, list(supply_paths(graph, critical, rules).values()), feeder.open_switches, rules)
+    switching = Switching(SiteGraph(feeder, damaged), feeder.open_switches)
+    return networks(switching, list(supply_paths(switching, critical, rules).values()), rules)
 
 
 def test_ieee123_has_the_possible_networks_of_the_paper(ieee123, data):
     """Table 4 of Electric Power Systems Research 197 (2021) 107327, exactly."""
-    groups = {case: Enumerator(ieee123).group(case) for case in ieee123.cases}
+    groups = {case: Enumerator(resolve(ieee123)).group(case) for case in ieee123.cases}
     counts = [sum(len(each.possible) for each in group.candidates) for group in groups.values()]
     assert counts == [2, 17, 31, 42, 9, 54, 106, 147]
     for row in pd.read_csv(data / "ieee123_table4_networks.csv").to_dict("records"):
@@ -107,3 +108,35 @@ def test_too_many_combinations_are_refused_by_name(ieee123, monkeypatch):
     monkeypatch.setattr(enumeration, "MAX_COMBINATIONS", 10)
     with pytest.raises(InputError, match="no_transit"):
         enumerated(ieee123.feeder("case7"), ["48", "76"])
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_a_bound_keeps_exactly_the_networks_that_close_the_fewest_ties(seed):
+    feeder = random_feeder(seed, buses=9, switches=8, ties=4, ders=1)
+    everything = brute_force(feeder, ["5", "8"], ())
+    closing = {state: len(feeder.open_switches - state) for state in everything}
+    switching = Switching(SiteGraph(feeder), feeder.open_switches)
+    found, ties = nearest_networks(switching, ["5", "8"], PathRules(), 8)
+    kept = {network.open_switches for network in found}
+    if ties is None:
+        assert kept == set(everything)
+    else:
+        assert kept == {state for state in everything if closing[state] <= ties}
+        assert sum(count <= ties + 1 for count in closing.values()) > 8
+
+
+def test_two_open_switches_in_series_close_together_or_not_at_all():
+    tie = [line(0, "x", switch=True, closed=False), line("x", 2, switch=True, closed=False)]
+    feeder = feeder_of([line(0, 1, switch=True), line(1, 2), *tie], [load(2, 50)])
+    assert [network.open_switches for network in enumerated(feeder, ["2"])] == [{"0-x", "x-2"}, {"0-1"}]
+    assert [network.open_switches for network in enumerated(feeder, ["2"], damaged=frozenset({"line x-2"}))] == [
+        {"0-x", "x-2"}
+    ]
+
+
+@pytest.mark.parametrize(("roofs", "sources"), [(5, 7), (6, 2)])
+def test_paths_end_at_ders_that_cannot_form_only_while_they_are_few(roofs, sources):
+    units = [der(1, 5, name=f"roof {number}", grid_forming=False) for number in range(roofs)]
+    feeder = feeder_of([line(0, 1), line(1, 2)], [load(2, 50)], [*units, der(2, 60)])
+    (network,) = enumerated(feeder, ["2"], PathRules(through_sources=True))
+    assert len({path.source.key for (path,) in network.possible}) == len(network.possible) == sources

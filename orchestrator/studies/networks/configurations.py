@@ -48,9 +48,11 @@ _SENTENCES = {
 }
 
 
-def radial_states(case: str, feeder: Feeder, max_operations: int | None) -> Iterator[NDArray[np.bool_]]:
+def radial_states(
+    case: str, feeder: Feeder, stuck: frozenset[str], max_operations: int | None
+) -> Iterator[NDArray[np.bool_]]:
     """Blocks of states, as their closed switches. They are counted first, and refused if they are too many."""
-    radial = RadialStates(SiteGraph(feeder), feeder.open_switches)
+    radial = RadialStates(SiteGraph(feeder), feeder.open_switches, stuck)
     if max_operations is None and (count := radial.count()) > MAX_STATES:
         shown = f"{count:,}" if count < 10**15 else f"about {Decimal(count):.1e}"
         raise InputError(
@@ -213,7 +215,7 @@ def _reason(screen: Screen, code: str, worst: int) -> str:
 def _lists(feeder: Feeder, chosen: NDArray[np.bool_]) -> list[str]:
     """For each row, what `tables.switch_list` gives for its chosen switches."""
     column = {switch.name: number for number, switch in enumerate(feeder.switches)}
-    names = feeder.in_switch_order(column)
+    names = feeder.in_switch_order(switch.name for switch in feeder.switches if not switch.part_of)
     return list(_joined(names, chosen[:, [column[name] for name in names]]))
 
 

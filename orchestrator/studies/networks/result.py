@@ -17,6 +17,8 @@ class StudiedOutage:
     description: str
     case: str
     damage: list[str]
+    start: str | None = None  # a network's name, empty for the normal state; None in a folder that did not record it
+    start_failure: str = ""  # why that state fails before any damage
 
 
 @dataclass(frozen=True, kw_only=True)

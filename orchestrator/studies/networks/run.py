@@ -14,12 +14,14 @@ from numpy.typing import NDArray
 from orchestrator.engines.native.engine import Native
 from orchestrator.formats.names import Names
 from orchestrator.model.errors import InputError
+from orchestrator.model.state import State
 from orchestrator.operations.tables import agreement_table
+from orchestrator.operations.verdict import Verdict
 from orchestrator.scenario.resolved import ResolvedScenario
 from orchestrator.scenario.scenario import PathLike, Scenario, resolve, resolve_any
 from orchestrator.scoring.indices import PERTURBATION_SEED
 from orchestrator.studies.common.candidates import Enumerator, Group
-from orchestrator.studies.common.network_checks import Checked, check
+from orchestrator.studies.common.network_checks import Checked, check, judge_networks
 from orchestrator.studies.common.session import RunOptions, Session, describing_options, running
 from orchestrator.studies.networks.choquet import TIE_COLUMNS, tie_rows
 from orchestrator.studies.networks.configurations import Configurations, Widened, radial_states
@@ -56,10 +58,15 @@ def study(
         raise resolved.error("a study needs critical_loads: the buses whose supply matters most", "critical_loads")
     asked = {resolved.case_named(each) for each in ([case] if isinstance(case, str) else case or resolved.cases)}
     wanted = [each for each in resolved.cases if each in asked]
-    radial = {each: radial_states(each, resolved.feeder(each), max_operations) for each in wanted if all_configurations}
+    radial = {
+        each: radial_states(each, resolved.feeder(each), resolved.restoration.stuck, max_operations)
+        for each in wanted
+        if all_configurations
+    }
     found = _Study(resolved, wanted, max_operations)
     with running(resolved, options) as session:
         found.solve(session)
+        found.judge_starts(session)
         if all_configurations:
             found.widen(session, radial)
     found.explain(session)
@@ -71,7 +78,7 @@ class _Study:
 
     def __init__(self, scenario: ResolvedScenario, wanted: Sequence[str], max_operations: int | None) -> None:
         self._scenario, self._wanted, self._max_operations = scenario, wanted, max_operations
-        enumerator = Enumerator(scenario)
+        enumerator = Enumerator(scenario, max_operations)
         self._every_case = [enumerator.group(case) for case in scenario.cases]
         self._every_group = [*self._every_case, *(enumerator.group(each.case, each) for each in scenario.outages)]
         self._groups = [group.within(max_operations) for group in self._every_group if group.case in wanted]
@@ -81,6 +88,7 @@ class _Study:
         self._widened: dict[str, Widened] = {}
         self._choquet: list[pd.DataFrame] = []
         self._ties: list[tuple[object, ...]] = []
+        self._starts: dict[tuple[str, frozenset[str]], Verdict] = {}
         no_networks = self._tables.networks(replace(self._groups[0], candidates=()), [])
         self._rankings = [_ranking(no_networks.assign(models=""), "")]
 
@@ -98,6 +106,21 @@ class _Study:
             else:
                 self._by_case[group.case] = table
                 self._ties += tie_rows(self._scenario, group, table)
+
+    def judge_starts(self, session: Session) -> None:
+        """The state before each contingency, which need not be one of its case's networks."""
+        self._starts = {
+            (group.case, each.candidate.state.open_switches): each.verdict
+            for group, checked in self._solved
+            if not group.outage
+            for each in checked
+        }
+        starts = dict.fromkeys((group.case, group.outage.start) for group in self._groups if group.outage)
+        if others := [each for each in starts if each not in self._starts]:
+            tasks = [(case, State(open_switches=start)) for case, start in others]
+            self._starts.update(
+                zip(others, judge_networks(session, "Solving starts", self._groups, tasks), strict=True)
+            )
 
     def widen(self, session: Session, radial: Mapping[str, Iterator[NDArray[np.bool_]]]) -> None:
         others = Configurations(session, [each.name for group in self._every_group for each in group.candidates])
@@ -173,7 +196,11 @@ class _Study:
             indices={name: index.description() for name, index in self._scenario.indices.items()},
             contingencies={
                 outage.name: StudiedOutage(
-                    description=outage.description, case=outage.case, damage=sorted(outage.damaged)
+                    description=outage.description,
+                    case=outage.case,
+                    damage=sorted(outage.damaged),
+                    start=self._scenario.spec.contingencies[outage.name].start or "",
+                    start_failure=self._starts[outage.case, outage.start].reason,
                 )
                 for group in self._groups
                 if (outage := group.outage)

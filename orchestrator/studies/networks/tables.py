@@ -138,7 +138,7 @@ def network_cells(group: Group, checked: Checked) -> dict[str, Any]:
     return verdict_cells(verdict) | {
         "case": group.case,
         "network": checked.candidate.name,
-        "open_switches": switch_list(feeder, wanted),
+        "open_switches": switch_list(feeder, wanted - {each.name for each in feeder.switches if each.part_of}),
         "possible_networks": len(checked.candidate.possible),
         "feasible_possible_networks": len(checked.passed),
         "grid_forming": name_list(sorted(verdict.state.formers)),
