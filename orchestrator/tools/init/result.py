@@ -8,6 +8,8 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from orchestrator.formats.templating import render
 from orchestrator.model.errors import Fault, InputError
 from orchestrator.report.stored import RunDetails
@@ -30,6 +32,8 @@ class InitResult(Result):
     _command = COMMAND
 
     critical_loads: tuple[str, ...]
+    inferred: pd.DataFrame = field(repr=False)
+    devices: pd.DataFrame = field(repr=False)
     _model: Path | str = field(repr=False)  # a bundled name stays one
     _context: dict[str, Any] = field(repr=False)
 

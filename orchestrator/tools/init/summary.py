@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from orchestrator.model.errors import count_of, listing
 from orchestrator.report.stored import Stored
-from orchestrator.report.summary import Summary
+from orchestrator.report.summary import Summary, listed
 from orchestrator.tools.init.result import Details
 
 
@@ -19,4 +19,8 @@ def summarise(result: Stored) -> Summary:
             f"The normal state breaks a limit ({'; '.join(details.breaches)}), so networks are judged by whether "
             "they make that worse."
         )
-    return Summary(answer)
+    if "inferred" not in result.tables:
+        return Summary(answer)
+    columns = {"Of": "subject", "Found": "found", "Correct it under": "key"}
+    inferred = listed("What was inferred", result.tables["inferred"], columns, "devices.csv lists each device.")
+    return Summary(answer, listings=[inferred])
