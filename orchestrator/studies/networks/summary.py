@@ -68,7 +68,7 @@ def _choice(cases: pd.DataFrame, networks: pd.DataFrame, details: Details) -> li
             else "It is the normal state: no switching."
         )
     )
-    if shown(pick["wins_pct"]) and own["feasible"].sum() > 1:
+    if shown(pick["wins_pct"]) and own["wins_pct"].count() > 1:
         answer.append(f"It stays best in {pick['wins_pct']:.0f}% of trials with the weights perturbed.")
     if pick["switch_operations"]:
         answer += _beside_normal(pick, own, f"{details.rank_by}_score")
