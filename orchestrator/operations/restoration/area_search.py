@@ -36,14 +36,17 @@ class Choice:
     def operations(self) -> int:
         return sum(len(each.branches) for each in (*self.moved, *self.isolating))
 
+    @property
+    def islands(self) -> int:
+        return sum(supply.former is not None for supply in self.supplies)
+
     @cached_property
     def merit(self) -> tuple[Value, int, int, int, int, float]:
         """More load, then fewer operations, fewer by crews, fewer islands, fewer units turned down, lower losses."""
         manual = sum(len(each.branches) for each in (*self.moved, *self.isolating) if each.manual)
-        islands = sum(supply.former is not None for supply in self.supplies)
         adjustments = sum(supply.adjustments for supply in self.supplies)
         losses_kw = round(sum(supply.losses_kw for supply in self.supplies), 4)
-        return self.value, -self.operations, -manual, -islands, -adjustments, -losses_kw
+        return self.value, -self.operations, -manual, -self.islands, -adjustments, -losses_kw
 
     def dominates(self, moved: Iterable[Switchgear], value: Value) -> bool:
         """Whether the other is this choice with needless operations added."""
@@ -72,9 +75,9 @@ class AreaSearch:
         self.exhaustive = len(states.switches) <= MOST_SWITCHES
         self.unsolved = False  # whether a state that could have won had no solution
         nodes = len(parts.zones.feeder.nodes)
-        self._flows_left = search_limit * max(_CHEAP_NODES // nodes, 1)
+        self._flows, self._most_flows = 0, search_limit * max(_CHEAP_NODES // nodes, 1)
         if not self.exhaustive:
-            self._flows_left = min(self._flows_left, 4 * search_limit)
+            self._most_flows = min(self._most_flows, 4 * search_limit)
         self.repairs = 3 if nodes < _CHEAP_NODES / 5 else 1  # states whose loads or outputs `transfers` may optimise
         self._wanted = 1
         self._probed: set[Part] = set()
@@ -82,8 +85,9 @@ class AreaSearch:
         self._unsettled: set[Value] = set()  # what states could serve at most, where that was not settled
 
     @property
-    def spent(self) -> bool:
-        return self._flows_left <= 0
+    def spent(self) -> float:
+        """The share of the work allowed."""
+        return self._flows / self._most_flows
 
     @property
     def complete(self) -> bool:
@@ -119,7 +123,7 @@ class AreaSearch:
         self.charge(len(new) + max((self.parts.violation(part).control_rounds for part in new), default=0))
 
     def charge(self, flows: int) -> None:
-        self._flows_left -= flows
+        self._flows += flows
 
     def consider(self, states: Bounded, row: int, at_least: Value = ()) -> None:
         """Find what the state serves, unless that cannot reach `at_least`, and keep it if it is among the best."""
@@ -178,7 +182,7 @@ class AreaSearch:
             if not self.could_win(states, row) or states.bound(row) < at_least:
                 return
             if row % _PROBED_TOGETHER == 0:
-                if self.spent:
+                if self.spent >= 1:
                     self._unsettled.update(map(tuple, states.bound_w[row:].tolist()))
                     return
                 rows = range(row, min(row + _PROBED_TOGETHER, len(states.moves)))

@@ -19,8 +19,8 @@ from orchestrator.operations.switchgear import Switchgear
 from orchestrator.operations.zones import Area, Zone
 
 Moves = NDArray[np.bool_]  # a row for each state: which switches leave their present position
-# The columns of a block's figures, which add up over a part. The load of each tier follows them.
-_SOURCES, _FORMERS, _CAPACITY_W, _FIXED_W, _REQUIRED, _ISOLATING, _TIERS = range(7)
+# The columns of a section's figures, which add up over a part. The load of each tier follows them.
+_SOURCES, _FORMERS, _CAPACITY_W, _LASTING_W, _FIXED_W, _REQUIRED_W, _ISOLATING, _TIERS = range(8)
 
 
 class Bounded(NamedTuple):
@@ -79,8 +79,10 @@ class SwitchStates:
         part_w = self._most_w(sums)
         live = (sums[:, _SOURCES] > 0) | part_w.any(axis=1)
         allowed = self._ties_allowed(closed, parts)
-        # Nobody whom the baseline serves is cut off, and no switch is moved between two dead sections.
-        allowed &= (live | (sums[:, _REQUIRED] == 0))[parts].all(axis=1)
+        # Nobody whom the baseline serves is cut off, or left to depend on the sun or on a store that runs out.
+        lasting_w = np.where(sums[:, _SOURCES] > 0, np.inf, live * (sums[:, _LASTING_W] + 0.5))
+        allowed &= (sums[:, _REQUIRED_W] <= lasting_w)[parts].all(axis=1)
+        # No switch is moved between two dead sections.
         allowed &= (live[parts][:, self.ends].any(axis=2) | ~moves).all(axis=1)
         row_of = np.zeros(len(sums), np.intp)
         row_of[parts] = np.arange(len(moves))[:, None]
@@ -149,8 +151,9 @@ def _figures(zone: Zone, blocks: LoadBlocks, required: bool, grid: bool) -> list
         grid and bool(zone.sources),
         zone.can_form,
         1000 * sum(der.available_kw for der in zone.ders),
+        1000 * sum(der.available_kw for der in zone.ders if der.technology == "generator" and not der.energy_kwh),
         blocks.watts[own] @ (required | ~blocks.sheddable[own]),
-        required and bool(blocks.watts[own].any()),
+        required * blocks.watts[own].sum(),
         0,
         *blocks.value(own),
     ]
@@ -183,7 +186,7 @@ def _contracted(
         ):
             continue
         loaded, other = own[_TIERS:].any(), sum(free[switch]) - zone
-        if switch.closed and (own[_REQUIRED] or not (loaded or own[_ISOLATING] > 1)):
+        if switch.closed and (own[_REQUIRED_W] or not (loaded or own[_ISOLATING] > 1)):
             figures[other] += own
             leader[zone] = other
             closed.add(switch)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import heapq
 import itertools
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -21,6 +21,7 @@ _LANES = 8  # the engine solves this many states for the price of one
 _NEIGHBOURS_PROBED = 24
 _MOST_NEIGHBOURS = 4_000
 _FIRST_TIES_TRIED = 4
+_LIKE_STATES_VARIED = 2
 _MOST_CONFIRMING_ROUNDS = 3
 _ESTIMATES_COST = 5  # of a batch, in states solved in full
 _ESTIMATE_ERROR = 0.1  # on the scale of `Screened.excess`, like the next
@@ -48,7 +49,7 @@ class Estimate(NamedTuple):
 
 
 class TransferSearch:
-    """First each tie picks up as much as it holds. Then the best states are varied, a move or an exchange at a time.
+    """Closes a tie and relieves what that violates, by moves and exchanges; or else picks sections up one by one.
 
     Regulators take long to settle, so states are estimated, and only the best are solved in full.
     """
@@ -61,6 +62,7 @@ class TransferSearch:
             self._beside[second].append(Pickup(first, switch))
         self._parts = search.parts.estimating()
         self._seen: set[Part] = set()
+        self._varied: Counter[object] = Counter()
         self._estimated: dict[bytes, Estimate] = {}
         self._unconfirmed: list[Estimate] = []
         self._likely_best: tuple[Value, int] = ((), 0)
@@ -73,12 +75,13 @@ class TransferSearch:
         self._estimate(
             singles, [row for row in range(len(singles.moves)) if self._could_win(singles, row)][: 2 * _LANES]
         )
+        self._vary_best(until_spent=0.6 * bool(self._states.has_source.any()))
         fed = set(self._tree(unmoved, np.flatnonzero(self._states.has_source).tolist()))
         for first in self._first_pickups(fed):
-            if self._goes_on():
+            if self._goes_on() and not self._has_won_most():
                 self._grow(fed, first)
-        while self._frontier and self._goes_on():
-            self._vary(self._estimated[heapq.heappop(self._frontier)[1]])
+                self._vary_best(until_spent=0.8)
+        self._vary_best(until_spent=1)
         for _ in range(_MOST_CONFIRMING_ROUNDS):
             self._confirm()
         failing = sorted((each for each in self._estimated.values() if each.excess), key=self._repair_rank)
@@ -87,10 +90,32 @@ class TransferSearch:
             search.consider(each.states, each.row)
         self._undo_needless_moves()
 
+    def _vary_best(self, until_spent: float) -> None:
+        """States that fail alike, or hold and serve alike, differ where it does not matter; one of them is enough."""
+        while self._frontier and self._search.spent < until_spent and self._goes_on():
+            estimate = self._estimated[heapq.heappop(self._frontier)[1]]
+            place = estimate.violation and estimate.violation.place
+            likeness = (
+                place,
+                round(estimate.excess, 1),
+                estimate.merit[0] if estimate.excess in (0, _WORST_EXCESS) else (),
+            )
+            if self._varied[likeness] < _LIKE_STATES_VARIED and (not estimate.excess or self._could_win(*estimate[:2])):
+                self._varied[likeness] += 1
+                self._vary(estimate)
+
+    def _has_won_most(self) -> bool:
+        """Whether nine tenths of what could be restored seem to be."""
+        likely, ceiling = self._likely_best[0], self._states.ceiling
+        least_w = min(sum(each.merit[0]) for each in self._estimated.values()) if self._estimated else 0
+        return likely[:-1] == ceiling[:-1] and sum(ceiling) - sum(likely) <= 0.1 * (sum(ceiling) - least_w)
+
     def _goes_on(self) -> bool:
-        if self._likely_best[0] >= self._states.ceiling:
+        if self._likely_best[0] >= self._states.ceiling and not self._search.complete:
             self._confirm()
-        return not self._search.complete and not self._search.spent
+        search = self._search
+        # A plan that serves all with an island is kept, but one on the grid alone is worth some more work.
+        return search.spent < (0.4 * bool(search.best[0].islands) if search.complete else 1)
 
     def _could_win(self, states: Bounded, row: int) -> bool:
         return (states.bound(row), -states.operations[row]) >= self._likely_best and self._search.could_win(states, row)
@@ -105,7 +130,7 @@ class TransferSearch:
         new = [part for part in dict.fromkeys(itertools.chain(*parts.values())) if part not in self._seen]
         self._seen.update(new)
         self._parts.probe(new)
-        self._search.charge(_ESTIMATES_COST * max(-(-len(new) // _LANES), bool(rows)))
+        self._search.charge(_ESTIMATES_COST * -(-len(new) // _LANES) + 1)
         for row, own in parts.items():
             failing = [(violation, part) for part in own if not (violation := self._parts.violation(part)).feasible]
             worst = max((violation for violation, _ in failing), key=lambda each: each.excess, default=None)
@@ -123,7 +148,7 @@ class TransferSearch:
         waiting = [each for each in self._unconfirmed if search.could_win(each.states, each.row)]
         waiting.sort(key=lambda each: each.merit, reverse=True)
         if search.best:  # one as good in load and operations is only worth a place in a batch that is run anyway
-            waiting *= bool(waiting) and waiting[0].merit > search.best[0].merit[:2]
+            waiting *= bool(waiting) and (waiting[0].merit > search.best[0].merit[:2] or search.best[0].islands > 0)
         batch, self._unconfirmed = waiting[:_LANES], waiting[_LANES:]
         parts = [[part for part, _ in self._states.parts(each.states, each.row)] for each in batch]
         search.probe(itertools.chain(*parts))
@@ -255,8 +280,6 @@ class TransferSearch:
     def _vary(self, estimate: Estimate) -> None:
         """From a state that holds, try those that serve more. From one that does not, those that relieve it."""
         moves = estimate.states.moves[estimate.row]
-        if estimate.excess and not self._could_win(estimate.states, estimate.row):
-            return
         closed = moves ^ self._states.present
         opening, closing = np.append(np.flatnonzero(closed), -1), np.append(np.flatnonzero(~closed), -1)
         pairs = np.array(list(itertools.product(opening, closing)))

@@ -20,7 +20,11 @@ _NUDGE = 0.05
 _DERS_STEERED_ALONE = 8
 _CHORD_ANGLES = np.radians(np.arange(-82.5, 90, 15))  # a DER's circle of kVA, from within
 _CHORD_REACH = np.cos(np.radians(7.5))
-_SOLVER = {"mip_rel_gap": 2e-3, "node_limit": 100}  # a limit on time would make the answer depend on the machine
+_SOLVER = {
+    "mip_rel_gap": 2e-3,
+    "node_limit": 100,
+    "presolve": False,
+}  # a limit on time would make the answer depend on the machine
 
 
 class Linearised:
