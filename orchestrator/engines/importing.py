@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import cmath
-import gc
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
 
+from orchestrator.engines.garbage import collection_paused
 from orchestrator.engines.supervisor import WorkerError, WorkerPool
 from orchestrator.formats.assembly import Original
 from orchestrator.formats.dss import reader as dss_reader
@@ -46,13 +46,8 @@ def read_model(path: Path) -> Feeder:
 
 def import_model(path: Path) -> tuple[Feeder, Original | None]:
     """The feeder, and for a simulator's model that simulator's own solution of it."""
-    collecting = gc.isenabled()
-    gc.disable()  # a model is a million small objects without cycles, and looking for some takes a third of the time
-    try:
+    with collection_paused():
         return _imported(path)
-    finally:
-        if collecting:
-            gc.enable()
 
 
 def _imported(path: Path) -> tuple[Feeder, Original | None]:

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 from orchestrator.engines.protocol import PowerFlow
 from orchestrator.model.elements import SQRT3, Branch, Line, Node, Regulator, Transformer, legs_of
@@ -13,8 +13,7 @@ from orchestrator.topology.circuit import Circuit
 _TURN = complex(-0.5, SQRT3 / 2)
 
 
-@dataclass(frozen=True)
-class Loading:
+class Loading(NamedTuple):
     branch: Branch
     node: Node
     current_a: complex
@@ -93,11 +92,18 @@ class Readings:
         powers_kva = self.flow.powers_kva()
         return sum(powers_kva.get(branch.key, 0).real for branch in self.circuit.live.branches)
 
-    def loadings(self) -> Iterator[Loading]:
+    def loadings(self) -> list[Loading]:
         """The current at each end of each closed branch, against its rating."""
-        for (key, node), current_a in self.flow.currents_a.items():
-            if isinstance(branch := self.circuit.live.by_key[key], Branch):
-                yield Loading(branch, node, current_a, normal_rating_a(branch, node))
+        return self._loadings
+
+    @cached_property
+    def _loadings(self) -> list[Loading]:
+        by_key = self.circuit.live.by_key
+        return [
+            Loading(branch, node, current_a, normal_rating_a(branch, node))
+            for (key, node), current_a in self.flow.currents_a.items()
+            if isinstance(branch := by_key[key], Branch)
+        ]
 
     def unbalances_pct(self) -> dict[str, float]:
         """Negative- over positive-sequence voltage at each three-phase bus."""
@@ -118,7 +124,8 @@ class Readings:
 
 def normal_rating_a(branch: Branch, node: Node) -> float | None:
     """What a loading is a share of: the lower of the ratings of the branch and of its device."""
-    return min(filter(None, (own_rating_a(branch, node), device_rating_a(branch, node))), default=None)
+    own_a, device_a = own_rating_a(branch, node), device_rating_a(branch, node)
+    return min(own_a, device_a) if own_a and device_a else own_a or device_a
 
 
 def device_rating_a(branch: Branch, node: Node) -> float | None:

@@ -19,6 +19,7 @@ from orchestrator.operations.voltage_profile import Profile, profile_of
 from orchestrator.topology.circuit import Circuit
 
 ENGINE_FAILED = "engine_failed"
+_COLLAPSING_PU = 0.85
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -74,6 +75,9 @@ def verdict_of(circuit: Circuit, flows: Sequence[PowerFlow], rules: Rules, *, ke
         for flow in flows
         if flow.status == "not_converged"
     }
+    if solved and solved[0].v_min_pu < min(_COLLAPSING_PU, rules.v_min_pu - 0.1) and opinions[solved[0].flow.engine]:
+        # Near collapse an engine may diverge and call it success. The state fails anyway, so that is no failure of its.
+        flows = [flow for flow in flows if flow.status != "invalid"]
     broken = [flow for flow in flows if flow.engine not in opinions and flow.status != "unsupported"]
     unsupported = [flow for flow in flows if flow.status == "unsupported"]
     failures = [*graph_failures(circuit, rules), *_agreed_failures(opinions, gaps, rules)]

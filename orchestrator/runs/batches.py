@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from orchestrator.engines.garbage import collection_paused
 from orchestrator.engines.panel import Panel
 from orchestrator.engines.supervisor import failure_count
 from orchestrator.model.errors import EngineError
@@ -35,7 +36,8 @@ def run_here(panel: Panel, work: Work, shared: Any, tasks: Iterable[Any]) -> lis
     outcomes = []
     for task in tasks:
         before = failure_count()
-        outcomes.append(Outcome(work(panel, shared, task), failure_count() == before))
+        with collection_paused():
+            outcomes.append(Outcome(work(panel, shared, task), failure_count() == before))
     return outcomes
 
 

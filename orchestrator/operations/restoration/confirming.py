@@ -49,7 +49,7 @@ def judged(panel: Panel, problem: Problem, check: Check) -> Verdict:
     circuit, rules = step_circuit(problem, check.state), check.rules
     flows = panel.solve(circuit) if circuit.live.sources and not graph_failures(circuit, rules) else ()
     solved = next((Readings(circuit, flow) for flow in flows if flow.solved), None)
-    if solved and check.unavoidable and flow_failures(solved, rules):
+    if solved and check.unavoidable:
         rules = tolerating(replace(rules, margin_pu=max(rules.margin_pu, ENGINE_SLACK)), solved)
     verdict = verdict_of(circuit, flows, rules, keep_models=check.keep_models)
     if solved and verdict.feasible:

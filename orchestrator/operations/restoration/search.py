@@ -10,6 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
+from orchestrator.engines.garbage import collection_paused
 from orchestrator.model.errors import EngineError
 from orchestrator.model.feeder import Feeder
 from orchestrator.model.state import State
@@ -102,6 +103,7 @@ class Restored:
 class Restorer:
     """Remembers what it has solved, so keep one for many outages. Its answers do not depend on their order."""
 
+    @collection_paused()
     def __init__(self, problem: Problem) -> None:
         self.feeder, self.switching, self._critical = problem.feeder, problem.switching, problem.rules.critical
         self._rules = replace(problem.rules.after_damage(), service_overloads_fail=False)
@@ -173,6 +175,7 @@ class Restorer:
         return isolation, [self._restored[area] for area in isolation.areas]
 
     @cached_property
+    @collection_paused()
     def parts(self) -> Parts:
         """Under the limits after damage, eased by what the normal state already breaks."""
         # The search itself keeps states radial, and it alone can tell which loops the normal state has.

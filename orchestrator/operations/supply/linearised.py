@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from orchestrator.operations.load_blocks import Indices
 from orchestrator.operations.screening import Screened
 from orchestrator.operations.supply.flows import Floats, Loading, PartFlows, Phasors, better
+from orchestrator.operations.supply.highs import maximised
 
 _MOST_ROUNDS = 8
 _MOST_CUT_ROUNDS = 5
@@ -20,11 +21,6 @@ _NUDGE = 0.05
 _DERS_STEERED_ALONE = 8
 _CHORD_ANGLES = np.radians(np.arange(-82.5, 90, 15))  # a DER's circle of kVA, from within
 _CHORD_REACH = np.cos(np.radians(7.5))
-_SOLVER = {
-    "mip_rel_gap": 2e-3,
-    "node_limit": 100,
-    "presolve": False,
-}  # a limit on time would make the answer depend on the machine
 
 
 class Linearised:
@@ -157,8 +153,6 @@ class Linearised:
 
     def _solved(self, cuts: Sequence[tuple[Floats, float]]) -> Floats | None:
         """Tier by tier; then, with the loads fixed, the outputs that leave most room, which is the last variable."""
-        from scipy.optimize import Bounds, LinearConstraint, milp
-
         count, size = self._count, self._size + 1
         rows = [np.append(slopes, 1) for slopes, _ in cuts]
         limits = [limit for _, limit in cuts]
@@ -170,14 +164,7 @@ class Linearised:
         lowest, highest = np.concatenate([np.zeros(count), self._lowest, [0]]), np.append(np.ones(size - 1), 0)
 
         def maximum(gain: Floats, least: Floats, whole: bool = True) -> Floats | None:
-            found: Floats | None = milp(
-                -gain,
-                integrality=(np.arange(size) < count) * whole,
-                bounds=Bounds(least, highest),
-                constraints=LinearConstraint(np.array(rows), -np.inf, limits),
-                options=dict(_SOLVER),
-            ).x
-            return found
+            return maximised(gain, np.array(rows), limits, least, highest, count * whole)
 
         tiers = [tier for tier in worth_kw.T if tier.any()]
         # Most often all but the lowest tier can be served.
