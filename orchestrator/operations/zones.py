@@ -41,6 +41,18 @@ class Area:
     switches: tuple[tuple[Switchgear, int, int], ...]  # each with the indices of its two zones
     isolating: tuple[tuple[Switchgear, ...], ...]  # by zone: what must be open if the zone is to be live
 
+    def fed(self) -> Iterator[tuple[tuple[Zone, ...], tuple[Switchgear, ...]]]:
+        """The baseline: each part that a source feeds once the damage is isolated, as its zones and closed switches."""
+        closed = [(each, first, second) for each, first, second in self.switches if each.closed]
+        beside: list[list[int]] = [[] for _ in self.zones]
+        for _, first, second in closed:
+            beside[first].append(second)
+            beside[second].append(first)
+        for group in map(set, joined_groups(range(len(self.zones)), beside.__getitem__)):
+            zones = tuple(self.zones[index] for index in sorted(group))
+            if any(zone.sources for zone in zones):
+                yield zones, tuple(each for each, first, _ in closed if first in group)
+
 
 @dataclass(frozen=True)
 class Isolation:

@@ -148,7 +148,7 @@ def _resolved(document: Document, spec: ScenarioFile, model: Feeder, name: str) 
             priorities={bus: spec.priorities[reference] for reference, bus in prioritised.items()},
         ),
         path_rules=PathRules(
-            **spec.paths.model_dump(exclude={"no_transit", "open_first"}),
+            **spec.paths.model_dump(exclude={"no_transit", "open_first", "open_next"}),
             no_transit=frozenset(buses(spec.paths.no_transit, "bus", "paths", "no_transit").values()),
             open_first=switches(spec.paths.open_first, "paths", "open_first"),
         ),

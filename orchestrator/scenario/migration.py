@@ -21,7 +21,7 @@ def _from_1(spec: ScenarioFile) -> ScenarioFile:
     limits = _stating(spec.limits, judge="absolute", no_worse_margin_pu=0.001, after_damage="normal")
     sections = {
         "limits": _stating(limits, no_worse_margin_pct=100 * limits.no_worse_margin_pu),
-        "paths": _stating(spec.paths, through_sources=False),
+        "paths": _stating(spec.paths, through_sources=False, open_next="first_listed"),
         "restoration": _stating(spec.restoration, shedding="load"),
     }
     return spec.model_copy(update=sections)

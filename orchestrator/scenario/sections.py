@@ -196,6 +196,8 @@ class Paths(Section):
     """Buses that a path may end at but not cross."""
     open_first: list[Name] = []
     """Among equally good ways to break a loop, the first of these switches is opened."""
+    open_next: Literal["least_load", "first_listed"] = "least_load"
+    """After those, the switch with the least load behind it, or the first in the feeder."""
     through_critical_loads: bool = False
     through_sources: bool = True
     share_ders: bool = False

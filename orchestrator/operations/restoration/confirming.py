@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from orchestrator.engines.panel import Panel
 from orchestrator.engines.readings import Readings
@@ -29,8 +30,7 @@ class Check:
     keep_models: bool = False
 
 
-@dataclass(frozen=True)
-class Confirmed:
+class Confirmed(NamedTuple):
     """The best plan that the engines accept; if they accept none, the best plan with their objection."""
 
     plan: Plan

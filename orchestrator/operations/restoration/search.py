@@ -27,11 +27,10 @@ from orchestrator.operations.supply.parts import Part, Parts, Supply
 from orchestrator.operations.switchgear import Switchgear
 from orchestrator.operations.switching_rules import SwitchingRules
 from orchestrator.operations.zones import Area, Isolation, Zone, Zones
-from orchestrator.topology.groups import joined_groups
 
 TOLERANCE_PU = 1e-7
 ENGINE_SLACK = 5e-5  # limits are eased by what the native engine finds, and the simulators differ from it a little
-_MOST_REMEMBERED = 2_000
+_MOST_BLOCKS_REMEMBERED = 200_000
 _latest = threading.local()
 
 
@@ -61,10 +60,6 @@ class Plan:
     @property
     def proven_optimal(self) -> bool:
         return not self.bound_kw
-
-    def portable(self) -> Plan:
-        """Without what only the restorer that found it can read."""
-        return replace(self, choices=())
 
 
 @dataclass(frozen=True, eq=False)
@@ -166,7 +161,7 @@ class Restorer:
     def restored(self, damaged: frozenset[str]) -> tuple[Isolation, list[Restored]]:
         isolation = self.zones.after(damaged)
         outage = self.parts.outage = outage_state(damaged, isolation.clearing)
-        if len(self._restored) * max(len(self.blocks), 100) > 100 * _MOST_REMEMBERED:
+        if len(self._restored) * max(len(self.blocks), 100) > _MOST_BLOCKS_REMEMBERED:
             self._restored.clear()
         for area in isolation.areas:
             if area not in self._restored:
@@ -191,6 +186,7 @@ class Restorer:
         )
 
     def _restore(self, area: Area) -> Restored:
+        self.parts.trim()
         fed = _baseline_parts(area)
         self.parts.probe(fed)
         baseline = choice_of(area, (), map(self.parts.unrelieved, fed), self.blocks.value(self.blocks.in_zones(())))
@@ -334,18 +330,7 @@ def outage_state(damaged: frozenset[str], clearing: Clearing) -> State:
 
 
 def _baseline_parts(area: Area) -> list[Part]:
-    """What the sources feed once the damage is isolated and protection has closed again."""
-    closed = [(each, first, second) for each, first, second in area.switches if each.closed]
-    beside: list[list[int]] = [[] for _ in area.zones]
-    for _, first, second in closed:
-        beside[first].append(second)
-        beside[second].append(first)
-    parts = []
-    for group in map(set, joined_groups(range(len(area.zones)), beside.__getitem__)):
-        zones = tuple(area.zones[index] for index in sorted(group))
-        if any(zone.sources for zone in zones):
-            parts.append(Part(zones, tuple(each for each, first, _ in closed if first in group), zones, True))
-    return parts
+    return [Part(zones, closed, zones, True) for zones, closed in area.fed()]
 
 
 def _staying_tripped(clearing: Clearing, supplies: Sequence[Supply]) -> set[Switchgear]:

@@ -26,7 +26,7 @@ from orchestrator.topology.graph import by_forming_rank
 
 _MOST_FORMERS_TRIED = 6
 _ESTIMATE_TOLERANCE_PU = 1e-3
-_MOST_BLOCKS_REMEMBERED = 1_000_000
+_MOST_BLOCKS_REMEMBERED = 400_000
 _NONE = np.zeros(0, np.intp)
 
 
@@ -101,14 +101,17 @@ class Parts:
         other.outage, other.room_kw = self.outage, self.room_kw
         return other
 
+    def trim(self) -> None:
+        """Forget all, if that has grown large. Call it between searches, which rely on what they have solved."""
+        if len(self._known) * max(len(self.blocks), 50) > _MOST_BLOCKS_REMEMBERED:
+            self._known.clear()
+
     def probe(self, parts: Iterable[Part]) -> None:
         """Solve together, with all their load, those of these parts that are new."""
         self.probe_after((self.outage, part) for part in parts)
 
     def probe_after(self, parts: Iterable[tuple[State, Part]]) -> None:
         """The same for parts of several outages."""
-        if len(self._known) * max(len(self.blocks), 200) > _MOST_BLOCKS_REMEMBERED:
-            self._known.clear()
         new = {part: self._energised(outage, part) for outage, part in parts if part not in self._known}
         self._known |= new
         waiting = [each for ways in new.values() for each in ways]

@@ -129,10 +129,10 @@ class Enumerator:
         return [*found, *(each for each in near if each.open_switches not in known)], []
 
     def _path_rules(self, switching: Switching, cut_off: Sequence[str]) -> PathRules:
-        rules, document = self.scenario.path_rules, self.scenario.document
+        rules = self.scenario.path_rules
         if not rules.through_critical_loads:
             rules = replace(rules, no_transit=rules.no_transit.union(cut_off))
-        if document and str(document.get("format")) == "1":  # it opens the first in the feeder, as released
+        if self.scenario.spec.paths.open_next == "first_listed":
             return rules
         return replace(rules, open_first=(*rules.open_first, *switching.by_load_carried()))
 

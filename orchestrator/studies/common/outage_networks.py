@@ -7,9 +7,17 @@ from dataclasses import replace
 from orchestrator.model.elements import Der, Load, Source
 from orchestrator.model.state import State
 from orchestrator.operations.zones import Zones
-from orchestrator.scenario.resolved import Outage
+from orchestrator.scenario.resolved import Outage, ResolvedScenario
 from orchestrator.studies.common.candidates import Enumerator, Group
 from orchestrator.topology.graph import SiteGraph
+
+
+def baseline_kw(scenario: ResolvedScenario, outage: Outage) -> float:
+    """What isolating alone serves, at its rating."""
+    feeder = scenario.feeder(outage.case)
+    areas = Zones(feeder, scenario.restoration, outage.start).after(outage.damaged).areas
+    fed = (bus for area in areas for zones, _ in area.fed() for zone in zones for bus in zone.buses)
+    return round(sum(feeder.load_kva_by_bus.get(bus, 0j).real for bus in fed), 6)
 
 
 def outage_group(enumerator: Enumerator, outage: Outage) -> Group:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Hashable, Iterable, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple, Unpack
 
@@ -19,11 +18,19 @@ from orchestrator.model.errors import Fault, Faults, InputError, did_you_mean, l
 from orchestrator.model.feeder import Feeder
 from orchestrator.operations.damage import DamageNames, damage_of
 from orchestrator.operations.load_blocks import Value
-from orchestrator.operations.restoration.confirming import BLACKED_OUT, UNSOLVED, Confirmed, checkers
+from orchestrator.operations.restoration.confirming import (
+    BLACKED_OUT,
+    UNSOLVED,
+    Check,
+    check_of,
+    checkers,
+    judged,
+)
 from orchestrator.operations.restoration.confirming import confirm as confirm_plan
 from orchestrator.operations.restoration.reasons import why_lost
 from orchestrator.operations.restoration.search import Plan, Problem
 from orchestrator.operations.tables import agreement_table
+from orchestrator.operations.verdict import Verdict
 from orchestrator.scenario.scenario import PathLike, Scenario, resolve_any
 from orchestrator.studies.common.restoring import plan_cells, problem_of
 from orchestrator.studies.common.session import RunOptions, Session, describing_options, running
@@ -47,6 +54,7 @@ class _Outcome(NamedTuple):
     cells: tuple[Any, ...]  # as `_COLUMNS`
     severity: tuple[float, Value, int]
     critical_lost: dict[str, str]  # with the reasons, for a single outage
+    check: Check | None = None  # kept where finding the plan again would be slow
 
 
 @describing_options
@@ -94,8 +102,8 @@ def contingencies(
     names = DamageNames(feeder)
     worst_first = sorted(outcomes, key=lambda damaged: outcomes[damaged].severity, reverse=True)
     for damaged in (each for each in worst_first if each in confirmed):
-        caption = f"{confirmed[damaged].plan.lost.kw:,.0f} kW lost"
-        session.map.add("Worst outages", names(damaged), feeder, confirmed[damaged].verdict, caption)
+        verdict = confirmed[damaged]
+        session.map.add("Worst outages", names(damaged), feeder, verdict, f"{verdict.kw_lost:,.0f} kW lost")
     place = {damaged: number for number, damaged in enumerate(worst_first)}
     damages.sort(key=lambda damaged: place[zone[damaged]])
     table = pd.DataFrame([outcomes[zone[damaged]].cells for damaged in damages], columns=_COLUMNS)
@@ -115,9 +123,7 @@ def contingencies(
     return ContingencyResult(
         contingencies=table,
         single_points=pd.DataFrame(points, columns=["critical_load", "damage", "reason", "verified_by", "zone"]),
-        agreement=agreement_table(
-            (({"damage": names(key)}, each.verdict) for key, each in confirmed.items()), ["damage"]
-        ),
+        agreement=agreement_table((({"damage": names(key)}, each) for key, each in confirmed.items()), ["damage"]),
         **record,
     )
 
@@ -165,16 +171,14 @@ def _restored(session: Session, problem: Problem, distinct: list[Damage]) -> dic
 
 
 def _screened(_: Panel, problem: Problem, outages: list[Damage]) -> list[_Outcome]:
-    restorer = problem.restorer()
+    restorer, outcomes = problem.restorer(), []
     restorer.prepare(outages)
-    return [
-        _outcome(
-            problem,
-            plan := restorer.best(damaged),
-            "native" * bool(any(each.supplies for each in plan.choices)) or "graph",
-        )
-        for damaged in outages
-    ]
+    for damaged in outages:
+        plan = restorer.best(damaged)
+        outcome = _outcome(problem, plan, "native" if any(each.supplies for each in plan.choices) else "graph")
+        slow = any(area.search and not area.search.exhaustive for area in restorer.restored(damaged)[1])
+        outcomes.append(outcome._replace(check=check_of(problem, plan)) if slow and len(damaged) == 1 else outcome)
+    return outcomes
 
 
 def _outcome(problem: Problem, plan: Plan, verified_by: str, reason: str = "") -> _Outcome:
@@ -197,16 +201,22 @@ def _outcome(problem: Problem, plan: Plan, verified_by: str, reason: str = "") -
 
 def _confirm_worst(
     session: Session, problem: Problem, outcomes: dict[Damage, _Outcome], count: int
-) -> dict[Damage, Confirmed]:
+) -> dict[Damage, Verdict]:
     """Updates the outcomes. A fallback only makes an outage worse, so the worst stay the worst."""
-    worst = sorted(outcomes, key=lambda damaged: outcomes[damaged].severity, reverse=True)[:count]
-    answers = dict(zip(worst, session.runner.map("Confirming the worst", _confirmed, problem, worst), strict=True))
-    session.note(each.verdict for each, _ in answers.values())
-    outcomes |= {damaged: outcome for damaged, (_, outcome) in answers.items()}
-    return {damaged: each for damaged, (each, _) in answers.items()}
+    worst = sorted(outcomes.items(), key=lambda item: item[1].severity, reverse=True)[:count]
+    verdicts = {}
+    for (damaged, _), answer in zip(
+        worst, session.runner.map("Confirming the worst", _confirmed, problem, worst), strict=True
+    ):
+        outcomes[damaged], verdicts[damaged] = answer
+    session.note(verdicts.values())
+    return verdicts
 
 
-def _confirmed(panel: Panel, problem: Problem, damaged: Damage) -> tuple[Confirmed, _Outcome]:
-    found = confirm_plan(panel, problem, damaged)
-    outcome = _outcome(problem, found.plan, " ".join(checkers(found.verdict)), found.verdict.reason)
-    return replace(found, plan=found.plan.portable()), outcome
+def _confirmed(panel: Panel, problem: Problem, task: tuple[Damage, _Outcome]) -> tuple[_Outcome, Verdict]:
+    damaged, outcome = task
+    if outcome.check and (verdict := judged(panel, problem, outcome.check)).feasible:
+        cells = dict(zip(_COLUMNS, outcome.cells, strict=True)) | {"verified_by": " ".join(checkers(verdict))}
+        return outcome._replace(cells=tuple(cells.values())), verdict
+    plan, verdict = confirm_plan(panel, problem, damaged)
+    return _outcome(problem, plan, " ".join(checkers(verdict)), verdict.reason), verdict

@@ -27,7 +27,7 @@ from orchestrator.topology.graph import SiteGraph
 from orchestrator.topology.radial import RadialStates
 
 if TYPE_CHECKING:
-    from orchestrator.operations.screening import Screen
+    pass
 
 MAX_STATES = 2_000_000  # of one case
 MAX_LISTED = 100_000  # the feasible by their losses, then those nearest to passing; this keeps memory flat
@@ -40,12 +40,6 @@ ASSUMPTION = (
     "A radial state that no path suggests is screened in the native engine, with no load shed, and has no scores. "
     f"In each case the {CONFIRMED} feasible states with the least losses are then solved in the study's engines."
 )
-_SENTENCES = {
-    "not_radial": "a phase closes a loop",
-    "lost_phase": "a load loses a phase",
-    "unfed_load": "no source feeds a load",
-    "not_converged": "native did not converge",
-}
 
 
 def radial_states(
@@ -154,7 +148,7 @@ class Configurations:
         normal = np.array([switch.closed for switch in feeder.switches], bool)
         opened, codes = _lists(feeder, ~closed), list(map(sys.intern, found["code"].astype(str).tolist()))
         places = list(zip(codes, found["worst"].tolist(), strict=True))
-        reasons = {place: _reason(screen, *place) for place in set(places)}
+        reasons = {place: screen.reason(*place) for place in set(places)}
         lost_kw = np.round(sum(load.kw for load in feeder.loads) - found["served_kw"], 6)
         return pd.DataFrame({name: found[name] for name in _FIGURES}).assign(
             case=group.case,
@@ -200,16 +194,6 @@ def _by_losses(table: pd.DataFrame) -> list[int]:
 
 def _state(feeder: Feeder, closed: NDArray[np.bool_]) -> State:
     return State(open_switches=frozenset(switch.name for switch in itertools.compress(feeder.switches, ~closed)))
-
-
-def _reason(screen: Screen, code: str, worst: int) -> str:
-    if code == "feasible":
-        return ""
-    if code in _SENTENCES:
-        return f"{code}: {_SENTENCES[code]}"
-    worst_code, key, phase = screen.place(worst)
-    place = f"{key} phase {phase}" if phase else key
-    return f"{code}: worst at {place}" if worst_code == code else f"{code}: and {worst_code}, worst at {place}"
 
 
 def _lists(feeder: Feeder, chosen: NDArray[np.bool_]) -> list[str]:

@@ -19,6 +19,7 @@ class StudiedOutage:
     damage: list[str]
     start: str | None = None  # a network's name, empty for the normal state; None in a folder that did not record it
     start_failure: str = ""  # why that state fails before any damage
+    baseline_kw: float | None = None  # what isolating alone serves
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -22,6 +22,7 @@ from orchestrator.scenario.scenario import PathLike, Scenario, resolve, resolve_
 from orchestrator.scoring.indices import PERTURBATION_SEED
 from orchestrator.studies.common.candidates import Enumerator, Group
 from orchestrator.studies.common.network_checks import Checked, check, judge_networks
+from orchestrator.studies.common.outage_networks import baseline_kw, outage_group
 from orchestrator.studies.common.session import RunOptions, Session, describing_options, running
 from orchestrator.studies.networks.choquet import TIE_COLUMNS, tie_rows
 from orchestrator.studies.networks.configurations import Configurations, Widened, radial_states
@@ -80,7 +81,7 @@ class _Study:
         self._scenario, self._wanted, self._max_operations = scenario, wanted, max_operations
         enumerator = Enumerator(scenario, max_operations)
         self._every_case = [enumerator.group(case) for case in scenario.cases]
-        self._every_group = [*self._every_case, *(enumerator.group(each.case, each) for each in scenario.outages)]
+        self._every_group = [*self._every_case, *(outage_group(enumerator, each) for each in scenario.outages)]
         self._groups = [group.within(max_operations) for group in self._every_group if group.case in wanted]
         self._tables, self._folders = Tables(scenario, self._every_case), _ModelFolders()
         self._solved: list[tuple[Group, list[Checked]]] = []
@@ -201,6 +202,7 @@ class _Study:
                     damage=sorted(outage.damaged),
                     start=self._scenario.spec.contingencies[outage.name].start or "",
                     start_failure=self._starts[outage.case, outage.start].reason,
+                    baseline_kw=baseline_kw(self._scenario, outage),
                 )
                 for group in self._groups
                 if (outage := group.outage)

@@ -35,7 +35,7 @@ def summarise(result: Stored) -> Summary:
     for name, outage in details.contingencies.items():
         ranking = outages[outages["contingency"] == name]
         title = f"Contingency {name}" + (f" ({outage.description})" if outage.description else "")
-        answer.append(f"{title}{_from(outage)}: {_after_outage(ranking)}.")
+        answer.append(f"{title}{_from(outage)}: {_after_outage(ranking, outage.baseline_kw)}.")
         listings.append(_ranking(title + _from(outage), ranking, details.rank_by))
     answer += _failing_starts(details.contingencies)
     feasible = (table.loc[table["feasible"].astype(bool), "verified_by"] for table in (networks, outages))
@@ -191,9 +191,10 @@ def _short_ders(possible: pd.DataFrame) -> Listing:
     return Listing("Possible networks whose DER falls short", ["Cases", "Count", "Why"], rows)
 
 
-def _after_outage(ranking: pd.DataFrame) -> str:
+def _after_outage(ranking: pd.DataFrame, baseline_kw: float | None) -> str:
+    alone = "" if baseline_kw is None else f"; isolating alone serves {baseline_kw:,.0f} kW"
     if not ranking["recommended"].any():
-        return "no network is feasible"
+        return f"no network is feasible{alone}. `feeder restore` searches every state"
     pick = ranking.iloc[0]
     critical = (
         f"{pick['critical_kw_lost']:,.0f} kW of it critical" if pick["critical_kw_lost"] else "none of it critical"
@@ -202,7 +203,8 @@ def _after_outage(ranking: pd.DataFrame) -> str:
     moves = switching(pick["to_open"], pick["to_close"])
     if formers := names_in(pick["grid_forming"]):
         moves += f"; start DER {listing(formers)} as {'an island' if len(formers) == 1 else 'islands'}"
-    return f"use {pick['network']}; {moves}. {lost}"
+    served = f". It serves {pick['served_kw']:,.0f} kW{alone}" if alone else ""
+    return f"use {pick['network']}; {moves}. {lost}{served}"
 
 
 def _ranking(title: str, ranking: pd.DataFrame, rank_by: str) -> Listing:
