@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from orchestrator.model.errors import Faults
 from orchestrator.model.feeder import Feeder
@@ -24,6 +24,16 @@ class State:
     formers: frozenset[str] = frozenset()  # names of the DERs that form islands
     dispatch: tuple[Dispatch, ...] = ()  # DERs not named here keep their normal output
     load_scale: float = 1.0
+
+    def joined(self, part: State) -> State:
+        """With what another state opens, turns off, starts and dispatches in a part of the feeder."""
+        return replace(
+            self,
+            open_switches=self.open_switches | part.open_switches,
+            disconnected=self.disconnected | part.disconnected,
+            formers=self.formers | part.formers,
+            dispatch=self.dispatch + part.dispatch,
+        )
 
     @classmethod
     def switched(cls, feeder: Feeder, open: Iterable[str] = (), close: Iterable[str] = ()) -> State:

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from orchestrator.model.feeder import E, Feeder, buses_of
 from orchestrator.model.state import State
@@ -12,9 +12,6 @@ from orchestrator.operations.limits import Rules
 from orchestrator.operations.switching_rules import SwitchingRules
 from orchestrator.topology.assets import asset_classes
 from orchestrator.topology.graph import SiteGraph
-
-if TYPE_CHECKING:
-    from orchestrator.operations.supply.parts import Supply
 
 ASSUMPTION = (
     "In an island one DER holds 1.0 pu and supplies all the unbalance, within its rating on each phase. PV gives what "
@@ -40,41 +37,17 @@ def with_islands_held(
 
     `room_kw` is how fast spare PV may charge each storage.
     """
-    for buses, opened, supplies in _searched(feeder, state, rules, switching, room_kw or {}):
-        served = {key for supply, keys in supplies for key in keys}
-        off = {load.key for load in feeder.loads if load.bus in buses} - served
-        state = replace(
-            state,
-            open_switches=state.open_switches | opened,
-            disconnected=state.disconnected.union(off, *(supply.off for supply, _ in supplies)),
-            formers=state.formers.union(supply.former for supply, _ in supplies if supply.former),
-            dispatch=state.dispatch + tuple(order for supply, _ in supplies for order in supply.dispatch),
-        )
-    return state
-
-
-def _searched(
-    feeder: Feeder, state: State, rules: Rules, switching: SwitchingRules, room_kw: Mapping[str, float]
-) -> Iterator[tuple[set[str], frozenset[str], list[tuple[Supply, frozenset[str]]]]]:
-    """For each part without the grid: its buses, the switches to open, and each island with the loads left on."""
     for buses in islanded_buses(feeder, state):
-        # These import numba, which a study without islands does without.
+        # This imports numba, which a study without islands does without.
         from orchestrator.operations.restoration.search import Problem, Restorer
 
         alone = cut_out(feeder, state, buses)
         stuck = {each.name for each in alone.switches} if switching.shedding == "load" else switching.stuck
         own = replace(switching, isolation="element", stuck=frozenset(stuck))
         restorer = Restorer(Problem(alone, replace(rules, emergency=None), own))
-        restorer.parts.room_kw = room_kw
-        plan = restorer.best(frozenset())
-        supplies = []
-        for supply in (supply for choice in plan.choices for supply in choice.supplies):
-            on = restorer.blocks.load_keys(restorer.blocks.in_zones(supply.part.zones)) - plan.shed
-            # Where a tie lacks a phase that the former has, the network is at fault, and shedding must not hide that.
-            way = next(each for each in restorer.parts.ways(supply.part) if each.state.formers == {supply.former})
-            lacking = way.lacking_phase[: None if way.units and len(way.units.former.phases) == 3 else 0]
-            supplies.append((supply, on | restorer.blocks.load_keys(lacking)))
-        yield buses, plan.state.open_switches, supplies
+        restorer.parts.room_kw = room_kw or {}
+        state = state.joined(restorer.best(frozenset()).state)
+    return state
 
 
 def islanded_buses(feeder: Feeder, state: State) -> list[set[str]]:

@@ -14,6 +14,7 @@ from orchestrator.model.elements import ABC
 from orchestrator.model.feeder import Feeder
 from orchestrator.operations.limits import Rules
 from orchestrator.operations.zones import Zone
+from orchestrator.topology.derived import primary_phases
 from orchestrator.topology.energisation import trace
 
 Indices = NDArray[np.intp]
@@ -75,7 +76,7 @@ class LoadBlocks:
         return frozenset(key for block in blocks.tolist() for key in self.keys[block])
 
     def filling(self, blocks: Indices, most_w: float) -> NDArray[np.bool_]:
-        """Tier by tier, which of them come closest to what is left of the capacity."""
+        """Tier by tier, which of them come closest to what is left of the capacity. Earlier ones are preferred."""
         chosen = np.zeros(len(blocks), bool)
         for tier in range(self.tier_count):
             members = np.flatnonzero(self.tier[blocks] == tier)
@@ -85,6 +86,27 @@ class LoadBlocks:
             most_w -= self.watts[blocks[members]].sum()
         return chosen
 
+    def balancing_order(self, blocks: Indices, served: Indices) -> Indices:
+        """An order of `blocks` whose every beginning, with those `served`, is about even over the phases."""
+        shares, per_phase_kva = self._phase_kva[blocks], self._phase_kva[served].sum(axis=0)
+        lean_kva = shares - shares.min(axis=1, keepdims=True)
+        heaviest, lean_kva = lean_kva.argmax(axis=1), lean_kva.max(axis=1)
+        reached_kva = np.zeros(len(blocks))
+        for phase in range(len(ABC)):
+            own = (heaviest == phase) & (lean_kva > 0)
+            reached_kva[own] = per_phase_kva[phase] + lean_kva[own].cumsum() - lean_kva[own] / 2
+        return np.argsort(reached_kva, kind="stable")
+
+    @cached_property
+    def _phase_kva(self) -> NDArray[np.float64]:
+        """By block and primary phase, roughly."""
+        primary, phase_kva = primary_phases(self._feeder), np.zeros((len(self), len(ABC)))
+        for load, block in zip(self._feeder.loads, self.of_load.tolist(), strict=True):
+            for phase in load.phases:
+                if (fed_from := primary.get((load.bus, phase), phase)) in ABC:
+                    phase_kva[block, ABC.index(fed_from)] += math.hypot(load.kw, load.kvar) / len(load.phases)
+        return phase_kva
+
     @cached_property
     def neighbourly_rank(self) -> Indices:
         """An order in which blocks that follow each other are on one phase and near, so act alike on any limit."""
@@ -92,15 +114,13 @@ class LoadBlocks:
         below = defaultdict(list)
         for node, (_, before) in traced.feed.items():
             below[before].append(node)
-        place: dict[tuple[str, str], tuple[str, int]] = {}
-        waiting = [(node, node[1]) for node in traced.source if node not in traced.feed]
+        place: dict[str, int] = {}
+        waiting = [node for node in traced.source if node not in traced.feed]
         while waiting:
-            node, phase = waiting.pop()
-            place[node] = (phase, len(place))
-            waiting += [(each, each[1] if each[1] in ABC else phase) for each in below[node]]
-        first_load = dict(zip(self.of_load.tolist(), self._feeder.loads, strict=True))
-        keys = [(len(load.phases) == 3, place.get((load.bus, load.phases[0]), ("", 0))) for load in first_load.values()]
-        return np.argsort(sorted(range(len(keys)), key=keys.__getitem__))
+            place.setdefault((node := waiting.pop())[0], len(place))
+            waiting += below[node]
+        phase = np.where(self._phase_kva.all(axis=1), -1, self._phase_kva.argmax(axis=1))
+        return np.argsort(np.lexsort((np.array([place.get(bus, 0) for bus in self.bus]), phase)))
 
     def _in_zone(self, zone: Zone) -> Indices:
         return np.array([block for bus in zone.buses for block in self.at_bus.get(bus, ())], np.intp)

@@ -109,7 +109,7 @@ class Screen:
     def run_loadings(
         self, state: State, load_scale: ArrayLike, dispatch_kva: ArrayLike, *, controls: bool = True, raw: bool = False
     ) -> Screened:
-        """One state with a row of multiples, by load, and of outputs, by DER, for each loading."""
+        """One state under several loadings, each with a multiple, or one for each load, and the DERs' outputs."""
         one, count = self._batch([state]), np.shape(load_scale)[0]
         outages = (
             np.arange(count).repeat(len(one.out_elements)),

@@ -10,8 +10,7 @@ from orchestrator.model.elements import Device, DeviceKind, Line, Transformer
 from orchestrator.model.feeder import Feeder
 from orchestrator.operations.switching_rules import SwitchingRules
 from orchestrator.topology.assets import asset_classes
-from orchestrator.topology.derived import per_feeder
-from orchestrator.topology.energisation import trace
+from orchestrator.topology.derived import per_feeder, primary_phases
 
 _SERVICE_FUSE = Device(kind="fuse", remote=False)
 
@@ -104,5 +103,5 @@ def _exposed(feeder: Feeder, branch: Line | Transformer) -> tuple[str, ...]:
 
 @per_feeder
 def _order_from_source(feeder: Feeder) -> dict[str, int]:
-    reached = dict.fromkeys(bus for bus, _ in trace(feeder.branches, feeder.sources).source)
+    reached = dict.fromkeys(bus for bus, _ in primary_phases(feeder))
     return {bus: number for number, bus in enumerate(reached)}

@@ -6,7 +6,9 @@ from collections.abc import Callable
 from functools import wraps
 from typing import TypeVar
 
+from orchestrator.model.elements import ABC, Node
 from orchestrator.model.feeder import Feeder
+from orchestrator.topology.energisation import trace
 
 T = TypeVar("T")
 
@@ -23,3 +25,13 @@ def per_feeder(derive: Callable[[Feeder], T]) -> Callable[[Feeder], T]:
         return answer
 
     return cached
+
+
+@per_feeder
+def primary_phases(feeder: Feeder) -> dict[Node, str]:
+    """For each node that is live in the normal state, nearest first: its phase, or the one that feeds its service."""
+    traced = trace(feeder.branches, feeder.sources)
+    phases: dict[Node, str] = {}
+    for node in traced.source:
+        phases[node] = node[1] if node[1] in ABC or node not in traced.feed else phases[traced.feed[node][1]]
+    return phases

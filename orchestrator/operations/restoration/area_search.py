@@ -13,13 +13,13 @@ from functools import cached_property
 from orchestrator.operations.load_blocks import Value, added
 from orchestrator.operations.restoration.states import Bounded, SwitchStates, moves_of
 from orchestrator.operations.supply.parts import Part, Parts, Supply
-from orchestrator.operations.supply.shedding import NEAR_ENOUGH
+from orchestrator.operations.supply.shedding import is_near
 from orchestrator.operations.switchgear import Switchgear
 from orchestrator.operations.zones import Area
 
 MOST_SWITCHES = 16  # with up to this many, every state is bounded
-_PROBED_TOGETHER = 8
-_MOST_PROGRAMMES = 12  # parts whose loads or outputs are chosen by HiGHS, for one plan
+_MOST_PROGRAMMES, _MOST_LARGE_PROGRAMMES = 100, 6  # parts whose loads or outputs HiGHS may choose, for one plan
+_PROBED_TOGETHER, _MOST_PROBED_TOGETHER = 8, 32
 _CHEAP_NODES = 10_000  # a smaller feeder may solve more states, in proportion
 
 
@@ -125,8 +125,11 @@ class AreaSearch:
     def charge(self, flows: int) -> None:
         self._flows += flows
 
-    def consider(self, states: Bounded, row: int, at_least: Value = ()) -> None:
-        """Find what the state serves, unless that cannot reach `at_least`, and keep it if it is among the best."""
+    def consider(self, states: Bounded, row: int) -> None:
+        """Find what the state serves, and keep it if it is among the best."""
+        self._consider(states, row, list(self.states.parts(states, row)), ())
+
+    def _consider(self, states: Bounded, row: int, parts: list[tuple[Part, Value]], at_least: Value) -> None:
         moved = tuple(each for each, move in zip(self.states.switches, states.moves[row].tolist(), strict=True) if move)
         possible = bound = states.bound(row)
         if any(choice.dominates(moved, bound) for choice in self.best):
@@ -134,7 +137,7 @@ class AreaSearch:
         is_final = not at_least
         if len(self.best) >= self._wanted:
             at_least = max(at_least, self.best[self._wanted - 1].value)
-        parts = sorted(self.states.parts(states, row), key=lambda each: self.parts.needs_programme(each[0]))
+        parts = sorted(parts, key=lambda each: self.parts.needs_programme(each[0]))
         nothing, supplies, settled = (0.0,) * len(bound), [], True
         for part, most in parts:
             others = added(possible, most, -1)
@@ -153,13 +156,14 @@ class AreaSearch:
             self._unsettled.add(bound)
 
     def _supply(self, part: Part, at_least: Value, most: Value) -> tuple[Supply | None, bool]:
-        if self.parts.needs_programme(part) and part not in self._programmes:
-            gain = added(most, at_least, -1) if at_least else most
-            slight = not any(gain[:-1]) and gain[-1] <= max(NEAR_ENOUGH * sum(most), self.parts.blocks.step_w)
+        if (
+            self.parts.needs_programme(part)
+            and part not in self._programmes
+            and not self.parts.needs_all(part, at_least)
+        ):
             large = self.parts.is_large(part)
-            if (large and slight and self._programmes) or len(self._programmes) >= _MOST_PROGRAMMES * (
-                1 if large else 8
-            ):
+            slight = large and not part.on_grid and bool(at_least) and is_near(at_least, most, self.parts.blocks.step_w)
+            if slight or len(self._programmes) >= (_MOST_LARGE_PROGRAMMES if large else _MOST_PROGRAMMES):
                 return None, False
             self._programmes.add(part)
         self.unsolved |= self.parts.violation(part).code == "not_converged"
@@ -177,15 +181,35 @@ class AreaSearch:
             kept = [each for each in self.best if not choice.dominates(each.moved, each.value)]
             self.best = sorted([*kept, choice], key=lambda each: each.merit, reverse=True)
 
+    def _is_near_enough(self, bound: Value) -> bool:
+        """Whether all that could be gained is the last bit of large islands, which is not chosen exactly anyway."""
+        if len(self.best) < self._wanted:
+            return False
+        last = self.best[self._wanted - 1]
+        inexact = [each.value for each in last.supplies if each.shed and each.former and self.parts.is_large(each.part)]
+        islands = tuple(map(sum, zip(*inexact, strict=True)))
+        most = added(islands, added(bound, last.value, -1)) if inexact else ()
+        return bound > last.value and bool(inexact) and is_near(islands, most, self.parts.blocks.step_w)
+
     def _examine(self, states: Bounded, at_least: Value) -> None:
-        for row in range(len(states.moves)):
-            if not self.could_win(states, row) or states.bound(row) < at_least:
+        """Of states that could serve alike, those that hold go first, and then those that come nearest to it."""
+        start, size = 0, _PROBED_TOGETHER
+        while start < len(states.moves) and self.could_win(states, start) and states.bound(start) >= at_least:
+            if self.spent >= 1 or self._is_near_enough(states.bound(start)):
+                self._unsettled.update(map(tuple, states.bound_w[start:].tolist()))
                 return
-            if row % _PROBED_TOGETHER == 0:
-                if self.spent >= 1:
-                    self._unsettled.update(map(tuple, states.bound_w[row:].tolist()))
-                    return
-                rows = range(row, min(row + _PROBED_TOGETHER, len(states.moves)))
-                promising = (each for each in rows if self.could_win(states, each) and states.bound(each) >= at_least)
-                self.probe(part for each in promising for part, _ in self.states.parts(states, each))
-            self.consider(states, row, at_least)
+            rows = range(start, min(start + size, len(states.moves)))
+            parts = {
+                row: list(self.states.parts(states, row))
+                for row in rows
+                if self.could_win(states, row) and states.bound(row) >= at_least
+            }
+            self.probe(part for own in parts.values() for part, _ in own)
+            excess = {
+                row: max((self.parts.violation(part).excess for part, _ in own if part.on_grid), default=0)
+                for row, own in parts.items()
+            }
+            for row in sorted(parts, key=lambda row: (*-states.bound_w[row], excess[row])):
+                if self.could_win(states, row):
+                    self._consider(states, row, parts[row], at_least)
+            start, size = rows.stop, min(2 * size, _MOST_PROBED_TOGETHER)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import threading
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -14,12 +13,12 @@ from orchestrator.engines.garbage import collection_paused
 from orchestrator.model.errors import EngineError
 from orchestrator.model.feeder import Feeder
 from orchestrator.model.state import State
-from orchestrator.operations.feasibility import ROUNDING
 from orchestrator.operations.limit_arrays import LimitArrays
 from orchestrator.operations.limits import Rules
 from orchestrator.operations.load_blocks import Indices, LoadBlocks, Value
 from orchestrator.operations.protection import Clearing
 from orchestrator.operations.restoration.area_search import AreaSearch, Choice, choice_of
+from orchestrator.operations.restoration.baseline import eased, excess_of
 from orchestrator.operations.restoration.states import SwitchStates
 from orchestrator.operations.restoration.transfers import TransferSearch
 from orchestrator.operations.screening import Screen
@@ -175,7 +174,7 @@ class Restorer:
         """Under the limits after damage, eased by what the normal state already breaks."""
         # The search itself keeps states radial, and it alone can tell which loops the normal state has.
         screen = Screen(self.feeder, replace(self._rules, radial=False), allow_unfed=True, tolerance_pu=TOLERANCE_PU)
-        excess = _excess(screen, State.switched(self.feeder)) if self.feeder.sources else None
+        excess = excess_of(screen, State.switched(self.feeder)) if self.feeder.sources else None
         if excess is None and self.feeder.sources:
             raise EngineError(
                 f"the native engine, which searches for plans, finds no solution of {self.feeder.name} in its normal "
@@ -193,7 +192,7 @@ class Restorer:
         whole = baseline.value >= self.blocks.value(self.blocks.in_zones(area.zones))
         if whole and all(self.parts.violation(part).feasible for part in fed):
             return Restored(baseline, None, [baseline])
-        parts, overloaded = self._eased(fed)
+        parts, overloaded = eased(self.parts, fed)
         if whole and not overloaded:
             return Restored(baseline, None, [baseline], parts=parts)
         required = {zone for part in fed for zone in part.zones}
@@ -208,40 +207,6 @@ class Restorer:
             if search.best:
                 break
         return Restored(baseline, search, search.best, search.gap_w(), parts, overloaded)
-
-    def _eased(self, fed: Sequence[Part]) -> tuple[Parts, bool]:
-        """Limits that tolerate the baseline's own violations, and whether it overloads an asset beyond toleration."""
-        screen, overloaded = self.parts.screen, False
-        limits, stranded = screen.limits, [self.parts.stranded]
-        for part in fed:
-            (way,) = self.parts.ways(part)
-            stranded.append(way.lacking_phase)
-            if way.violation.feasible and not limits.tolerated.any():
-                continue
-            if (excess := _excess(screen, way.state)) is not None:
-                most = self._most_tolerated if not way.violation.feasible else math.inf
-                limits = limits.tolerating(excess, np.where(excess > most, most, math.inf))
-                overloaded |= bool((excess > np.maximum(limits.tolerated, ROUNDING)).any())
-        if limits is screen.limits and not any(map(len, stranded)):
-            return self.parts, False
-        parts = Parts(self.zones, self.blocks, screen.within(limits), np.concatenate(stranded))
-        parts.outage = self.parts.outage
-        return parts, overloaded
-
-    @cached_property
-    def _most_tolerated(self) -> np.ndarray:
-        """A baseline may break any limit but an emergency rating, unless the normal state is as far past it."""
-        limits = self.parts.screen.limits
-        emergency = LimitArrays.of(
-            limits.numbering,
-            replace(limits.rules, emergency_ratings=True, loading_pct=max(limits.rules.loading_pct, 100)),
-        )
-        most, span = np.full(limits.size, math.inf), limits.spans["overload"]
-        rated = np.isfinite(limits.limit[span])
-        most[span][rated] = np.maximum(
-            emergency.limit[span][rated] - limits.limit[span][rated], limits.tolerated[span][rated]
-        )
-        return np.asarray(most + ROUNDING)
 
     def _plan(
         self, damaged: frozenset[str], isolation: Isolation, areas: list[Restored], choices: list[Choice]
@@ -338,9 +303,3 @@ def _staying_tripped(clearing: Clearing, supplies: Sequence[Supply]) -> set[Swit
     outside = [each for each in clearing.tripped if each.isolates and each not in clearing.boundary]
     live = {bus for supply in supplies for zone in supply.part.zones for bus in zone.buses} if outside else set()
     return set(clearing.tripped).difference(each for each in outside if live.issuperset(each.buses))
-
-
-def _excess(screen: Screen, state: State) -> np.ndarray | None:
-    """How far each place is past its limit. None if the state has no solution."""
-    found = screen.set_to(solve_flagged=True).run([state], raw=True)
-    return screen.limits.excess(found.raw)[0] if found.converged[0] else None

@@ -63,6 +63,7 @@ class SwitchStates:
         self.present = np.array([each.closed for each in self.switches], bool)
         self._is_tie = np.array([each.normally_open for each in self.switches], bool)
         self._operations = np.array([len(each.branches) for each in self.switches], np.int64)
+        self.keeps_baseline = bool(required)
         self.load_w = self._figures[:, _TIERS:]
         self.has_source, self.can_form = self._figures[:, _SOURCES] > 0, self._figures[:, _FORMERS] > 0
         totals = self._figures.sum(axis=0)

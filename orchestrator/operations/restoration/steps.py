@@ -105,11 +105,14 @@ class _Order:
             return []
         beside: dict[str, list[str]] = {bus.name: [] for bus in self._feeder.buses if bus.name not in self._former_of}
         for branch in self._feeder.branches:
-            if not (isinstance(branch, Line) and branch.name in state.open_switches):
+            is_open = isinstance(branch, Line) and branch.name in state.open_switches
+            if not is_open and branch.key not in state.disconnected:
                 for bus in beside.keys() & set(branch.buses):
                     beside[bus] += branch.buses
         boundary = set(self._clearing.boundary)
-        faulted = self._clearing.faulted_buses.union(*(each.buses for each in boundary))
+        faulted = self._clearing.faulted_buses.union(
+            *(each.buses for each in boundary if not _is_open(each, self._plan.state))
+        )
         dead = {
             bus for group in joined_groups(beside, beside.__getitem__) if faulted.intersection(group) for bus in group
         }

@@ -76,7 +76,9 @@ class TransferSearch:
             singles, [row for row in range(len(singles.moves)) if self._could_win(singles, row)][: 2 * _LANES]
         )
         self._vary_best(until_spent=0.6 * bool(self._states.has_source.any()))
-        fed = set(self._tree(unmoved, np.flatnonzero(self._states.has_source).tolist()))
+        sources = np.flatnonzero(self._states.has_source).tolist()
+        fed = set(self._tree(unmoved, sources) if self._states.keeps_baseline else sources)
+        self._hold(fed, [[]])
         for first in self._first_pickups(fed):
             if self._goes_on() and not self._has_won_most():
                 self._grow(fed, first)
@@ -271,9 +273,10 @@ class TransferSearch:
         return bool(self._states.load_w[[each.section for each in pickups]].any())
 
     def _moves(self, fed: set[int], taken: list[Pickup]) -> Moves:
-        """Every other switch at a section that is picked up is open."""
+        """Every other switch at a section that is picked up, or from a fed one to a dark one, is open."""
         closed = self._states.present.copy()
         closed[[each.switch for pickup in taken for each in self._beside[pickup.section]]] = False
+        closed[[each.switch for section in fed for each in self._beside[section] if each.section not in fed]] = False
         closed[[each.switch for each in taken if each.switch != _STARTED]] = True
         return np.asarray(closed ^ self._states.present)
 

@@ -77,11 +77,11 @@ class PartFlows:
     def value(self, on: NDArray[np.bool_]) -> Value:
         return self.blocks.value(np.concatenate([self.fixed, self.optional[on]]))
 
-    def orders_kva(self, on: NDArray[np.bool_] | Floats) -> Phasors:
+    def orders_kva(self, on: NDArray[np.bool_] | Floats, sparing: bool = False) -> Phasors:
         """On the grid a DER keeps its normal output; in an island it takes its share."""
         if not self.units:
             return np.tile(self.normal_kva, (len(on), 1))
-        return self.units.orders_kva(self.blocks.kva[self.fixed].sum() + on @ self.blocks.kva[self.optional])
+        return self.units.orders_kva(self.blocks.kva[self.fixed].sum() + on @ self.blocks.kva[self.optional], sparing)
 
     def run(
         self, on: NDArray[np.bool_] | Floats, output_kva: Phasors, *, controls: bool = True, raw: bool = False

@@ -18,7 +18,7 @@ from orchestrator.operations.limits import Place
 from orchestrator.operations.load_blocks import Indices, LoadBlocks, Value
 from orchestrator.operations.screening import Screen, Screened
 from orchestrator.operations.supply.flows import Loading, PartFlows, orders_of
-from orchestrator.operations.supply.shedding import NEAR_ENOUGH, Shedding, most_blocks_tried
+from orchestrator.operations.supply.shedding import Shedding, is_near, most_blocks_tried
 from orchestrator.operations.supply.units import Units
 from orchestrator.operations.switchgear import Switchgear
 from orchestrator.operations.zones import Zone, Zones
@@ -79,6 +79,7 @@ class Energised:
     units: Units | None
     lacking_phase: Indices = field(default_factory=lambda: _NONE)
     violation: Violation = field(default_factory=lambda: Violation("not_converged"))
+    optional_count: int | None = None
     shedding: Shedding | None = None
 
 
@@ -147,11 +148,21 @@ class Parts:
         return free[~np.isin(free, self.blocks.in_zones(part.required))] if part.required and len(free) else free
 
     def can_shed(self, part: Part) -> bool:
-        return bool(len(self.optional(part, self.ways(part)[0].blocks)))
+        return self._optional_count(part) > 0
+
+    def _optional_count(self, part: Part) -> int:
+        first = self.ways(part)[0]
+        if first.optional_count is None:
+            first.optional_count = len(self.optional(part, first.blocks))
+        return first.optional_count
 
     def is_large(self, part: Part) -> bool:
         """Whether it has too many loads that may be shed to try every choice."""
-        return len(self.optional(part, self.ways(part)[0].blocks)) > self._most_blocks_tried
+        return self._optional_count(part) > self._most_blocks_tried
+
+    def needs_all(self, part: Part, at_least: Value) -> bool:
+        """Whether only all its load would be enough, so that there is no choice of loads to make."""
+        return self.is_large(part) and all(at_least >= self.blocks.value(each.blocks) for each in self.ways(part))
 
     def needs_programme(self, part: Part) -> bool:
         """Whether `supply` would be slow, and its answer not exact."""
@@ -208,12 +219,11 @@ class Parts:
         )
 
     def _suffices(self, best: Supply, way: Energised) -> bool:
-        """Another former is not worth a programme for the last per cent of a large island."""
+        """Another former is not worth a programme for the last bit of a large island."""
         if not way.units or len(way.blocks) <= self._most_blocks_tried:
             return False
-        left_w = 1000 * way.units.capacity_kw - sum(best.value)
-        upper_tiers_served = best.value[:-1] == self.blocks.value(way.blocks)[:-1]
-        return upper_tiers_served and left_w <= max(2 * NEAR_ENOUGH * sum(best.value), self.blocks.step_w)
+        most = self.blocks.value(way.blocks[self.blocks.filling(way.blocks, 1000 * way.units.capacity_kw)])
+        return is_near(best.value, most, self.blocks.step_w)
 
     def _energised(self, outage: State, part: Part) -> list[Energised]:
         own = {source.key for zone in part.zones for source in zone.sources if part.on_grid}
@@ -245,9 +255,10 @@ class Parts:
         """An island that is too small for its load is solved without it, only to find the loads that lack a phase."""
         if not way.units:
             return way.state
-        scale = float(self._overshoot(way) <= 0)
-        orders_kva = way.units.orders_kva(scale * self.blocks.kva[way.blocks].sum(keepdims=True))[0]
-        return replace(way.state, load_scale=scale, dispatch=orders_of(way.ders, orders_kva))
+        if self._overshoot(way) > 0:
+            return replace(way.state, load_scale=0, dispatch=tuple(Dispatch(der=der.name, kw=0) for der in way.ders))
+        orders_kva = way.units.orders_kva(self.blocks.kva[way.blocks].sum(keepdims=True))[0]
+        return replace(way.state, dispatch=orders_of(way.ders, orders_kva))
 
     def _read(self, way: Energised, found: Screened, row: int) -> bool:
         """False if it must be solved again, without the loads that lack a phase."""

@@ -15,13 +15,13 @@ from orchestrator.operations.screening import Screened
 from orchestrator.operations.supply.flows import Loading, PartFlows, Phasors, better, orders_of
 from orchestrator.operations.supply.linearised import Linearised
 
-NEAR_ENOUGH = 0.01  # where not every choice can be tried, a gain of this share is not worth another programme
+_NEAR_ENOUGH = 0.02  # where not every choice can be tried, a gain of this share is not worth another programme
 _MOST_BLOCKS_TRIED = 16
 _NODE_SOLVES_TRIED = 4_000_000  # in trying every choice; about a second
 _NODE_SOLVES_MEASURED = 400_000
 _FEWEST_GROUPS, _MOST_GROUPS = 32, 128
 _REFINEMENTS = 3
-_FILLED_SHARES = (1, 0.997, 0.994, 0.99, 0.985, 0.98, 0.95, 0.9)
+_FILLED_SHARES = (1, 0.994, 0.988, 0.981)
 _TURNED_DOWN_TO = (0.75, 0.5, 0.25, 0)
 _MOST_TRIED_SINGLY = 8
 
@@ -29,6 +29,11 @@ _MOST_TRIED_SINGLY = 8
 def most_blocks_tried(node_count: int) -> int:
     """With up to this many blocks that may be shed, every choice is solved."""
     return min((_NODE_SOLVES_TRIED // node_count).bit_length() - 1, _MOST_BLOCKS_TRIED)
+
+
+def is_near(value: Value, most: Value, step_w: float) -> bool:
+    """Whether only a little load of the lowest tier lies between them."""
+    return value[:-1] >= most[:-1] and most[-1] - value[-1] <= max(_NEAR_ENOUGH * sum(most), step_w)
 
 
 class Shedding:
@@ -49,6 +54,8 @@ class Shedding:
         if self._remedied:
             return self._remedied, True
         best, exact = None, False
+        if not self._tries_all and at_least >= self._flows.value(self._everything[0]):
+            return None, False
         if self._tries_all:
             best, exact = self._scanned(at_least)
         if not self._tries_all or (self._flows.has_free_output and self._outputs_may_help):
@@ -68,6 +75,8 @@ class Shedding:
         usual_kva = flows.orders_kva(self._everything)[0]
         steered = flows.has_free_output and self._outputs_may_help
         choices = [(frozenset[str](), each) for each in self._turned_down(usual_kva)] if steered else []
+        if steered and flows.units:
+            choices.insert(0, (frozenset(), flows.orders_kva(self._everything, sparing=True)[0]))
         if self._failure == "overvoltage":
             banks = self._capacitor_choices()
             choices[:0] = [(off, usual_kva) for off in banks]
@@ -138,13 +147,11 @@ class Shedding:
         flows = self._flows
         best = None
         if not self._tries_all:
-            tiers = flows.blocks.tier[flows.optional]
-            simple = [tiers < tier for tier in np.unique(tiers)[::-1][:_MOST_TRIED_SINGLY].tolist()]
-            if flows.units:
-                simple[:0] = [flows.blocks.filling(flows.optional, share * flows.spare_w) for share in _FILLED_SHARES]
-            best = flows.best_of(np.array(simple))
-            if best and flows.units and self._is_near(best.value, flows.value(simple[0])):
+            best = self._filled() if flows.units else None
+            if best and is_near(best.value, self._most, flows.blocks.step_w):
                 return best
+            tiers = flows.blocks.tier[flows.optional]
+            best = better(best, flows.best_of(tiers < np.unique(tiers)[::-1][:_MOST_TRIED_SINGLY, None]))
         most_groups = int(np.clip(_NODE_SOLVES_MEASURED // self._nodes, _FEWEST_GROUPS, _MOST_GROUPS))
         kept = ~self._everything[0]
         # With many blocks, neighbours are decided together, and then those that were shed are decided more finely.
@@ -159,10 +166,27 @@ class Shedding:
             kept = found.on
         return best and self._topped_up(best, most_groups)
 
-    def _is_near(self, value: Value, most: Value) -> bool:
-        return value[:-1] == most[:-1] and most[-1] - value[-1] <= max(
-            NEAR_ENOUGH * sum(most), self._flows.blocks.step_w
-        )
+    @cached_property
+    def _most(self) -> Value:
+        """What the DERs' kW alone allow."""
+        return self._flows.value(self._flows.blocks.filling(self._flows.optional, self._flows.spare_w))
+
+    def _filled(self) -> Loading | None:
+        """An island is most often held back by its DERs alone, and then a choice that is even over the phases holds."""
+        flows, blocks = self._flows, self._flows.blocks
+        upper = blocks.tier[flows.optional] < blocks.tier[flows.optional].max()
+        served = np.concatenate([flows.fixed, flows.optional[upper]])
+        capacity_w, choices = flows.spare_w + blocks.watts[flows.fixed].sum(), []
+        for direction in (1, -1):
+            lowest = np.flatnonzero(~upper)[::direction]
+            order = np.concatenate(
+                [np.flatnonzero(upper), lowest[blocks.balancing_order(flows.optional[lowest], served)]]
+            )
+            for share in _FILLED_SHARES:
+                choices.append(on := np.zeros(len(order), bool))
+                on[order] = blocks.filling(flows.optional[order], flows.spare_w - (1 - share) * capacity_w)
+        on = np.array(choices)
+        return flows.best_of(np.vstack([on, on]), np.vstack([flows.orders_kva(on), flows.orders_kva(on, sparing=True)]))
 
     def _groups(self, undecided: Indices, most: int) -> Iterator[Indices]:
         """Each within one tier. The higher tiers, being few, are usually decided block by block."""

@@ -31,8 +31,11 @@ class Units:
     def capacity_kw(self) -> float:
         return self.former.available_kw + sum(der.available_kw for der in self.followers)
 
-    def orders_kva(self, load_kva: NDArray[np.complex128]) -> NDArray[np.complex128]:
-        """For each load, a row of the followers' outputs. PV gives what it can, and the others share by rating."""
+    def orders_kva(self, load_kva: NDArray[np.complex128], sparing: bool = False) -> NDArray[np.complex128]:
+        """For each load, a row of the followers' outputs. PV gives what it can, and the others share by rating.
+
+        If `sparing`, they supply all the kvar that they can, which leaves the former more room for unbalance.
+        """
         available_kw, rated_kva, is_pv, room_kw = (
             np.array(
                 [
@@ -55,5 +58,5 @@ class Units:
         kw = np.minimum(kw, rated_kva)
         most_kvar = np.sqrt(np.maximum(rated_kva**2 - kw**2, 0))
         sharing_kva = rated_kva * (available_kw > 0)
-        kvar = load_kva.imag[:, None] * sharing_kva / (self.former.rated_kva + sharing_kva.sum())
+        kvar = load_kva.imag[:, None] * sharing_kva / (self.former.rated_kva * (not sparing) + sharing_kva.sum() or 1)
         return np.asarray(kw + 1j * np.clip(kvar, -most_kvar, most_kvar))

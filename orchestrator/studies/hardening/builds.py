@@ -12,6 +12,8 @@ import numpy as np
 
 from orchestrator.formats.tables.cells import name_list
 from orchestrator.hazards.tree import by_zone
+from orchestrator.model.elements import SPLIT, SQRT3, Load
+from orchestrator.model.feeder import Feeder
 from orchestrator.scenario.sections import Changes, DerSpec, LineChange
 from orchestrator.studies.common.planning.checking import Trial, built, grid_trials, island_trials, unused_name
 from orchestrator.studies.common.planning.studied_case import ISLAND_MARGIN, StudiedCase
@@ -26,6 +28,7 @@ from orchestrator.studies.hardening.problem import (
     Problem,
     overhead_lines,
 )
+from orchestrator.topology.derived import primary_phases
 
 _TIE_POWER_FACTOR = 0.8
 
@@ -104,14 +107,13 @@ class Build:
         feeder, tree, problem = self.studied.feeder, self.problem.tree, self.problem
         for bus, node in self.ties.items():
             kw = float(problem.tie_kw[node])
-            yield DerSpec(
-                name=unused_name(feeder, f"tie-{bus}"), bus=bus, kw=kw, kva=kw / _TIE_POWER_FACTOR, output_kw=0
-            )
+            kva = kw / _TIE_POWER_FACTOR  # a neighbouring feeder, unlike a machine, takes any unbalance
+            yield DerSpec(name=unused_name(feeder, f"tie-{bus}"), bus=bus, kw=kw, kva=kva, phase_kva=kva, output_kw=0)
         for zone in self.der_zones:
             bus, head = tree.bus[zone], self.outcome.zones.head
             pv_kw, battery_kwh, battery_kw = self.outcome.der_load_kw[zone] * problem.mix_amounts[self.plan[zone, DER]]
-            loads_kva = feeder.load_kva_by_bus.items()
-            kvar = sum(kva.imag for each, kva in loads_kva if each in tree.node_of and head[tree.node_of[each]] == zone)
+            loads = [each for each in feeder.loads if each.bus in tree.node_of and head[tree.node_of[each.bus]] == zone]
+            kvar = sum(each.kvar for each in loads)
             phases = "".join(phase for line in tree.lines[zone] for phase in line.phases)
             yield DerSpec(
                 name=unused_name(feeder, f"battery-{bus}"),
@@ -119,6 +121,7 @@ class Build:
                 phases=phases,
                 kw=_rounded_up(battery_kw),
                 kva=_rounded_up(ISLAND_MARGIN * math.hypot(battery_kw, ISLAND_MARGIN * problem.peak_load * kvar)),
+                phase_kva=_rounded_up(ISLAND_MARGIN**2 * problem.peak_load * _heaviest_phase_kva(feeder, loads)),
                 output_kw=0,
                 technology="storage",
                 energy_kwh=_rounded_up(battery_kwh),
@@ -128,6 +131,19 @@ class Build:
                 yield DerSpec(
                     name=name, bus=bus, phases=phases, kw=_rounded_up(pv_kw), technology="pv", grid_forming=False
                 )
+
+
+def _heaviest_phase_kva(feeder: Feeder, loads: list[Load]) -> float:
+    """The former supplies all of an island's unbalance, so it must be built for this."""
+    primary, by_phase = primary_phases(feeder), dict[str, float]()
+    for load in loads:
+        legs = (
+            len(load.phases) if load.connection == "wye" or len(load.phases) == 3 or load.phases[0] in SPLIT else SQRT3
+        )
+        for phase in load.phases:
+            fed_from = primary.get((load.bus, phase), phase)
+            by_phase[fed_from] = by_phase.get(fed_from, 0) + math.hypot(load.kw, load.kvar) / legs
+    return max(by_phase.values(), default=0.0)
 
 
 def _rounded_up(value: float) -> float:

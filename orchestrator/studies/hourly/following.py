@@ -66,15 +66,7 @@ class IslandHour:
     limits_kw: Mapping[str, float]  # what fuel and charge allow, where that is under the rating
 
     def joined(self, other: IslandHour) -> IslandHour:
-        mine, its = self.state, other.state
-        state = replace(
-            mine,
-            open_switches=mine.open_switches | its.open_switches,
-            disconnected=mine.disconnected | its.disconnected,
-            formers=mine.formers | its.formers,
-            dispatch=mine.dispatch + its.dispatch,
-        )
-        return IslandHour(state, {**self.limits_kw, **other.limits_kw})
+        return IslandHour(self.state.joined(other.state), {**self.limits_kw, **other.limits_kw})
 
 
 @dataclass(frozen=True)
@@ -105,9 +97,9 @@ def followed(_: Panel, timeline: Timeline, network: State) -> Followed:
         own = _island_hours(timeline, cut_out(feeder, network, buses))
         states = [states[elapsed % len(states)].joined(each) for elapsed, each in enumerate(own)]
     screen = Screen(feeder, timeline.rules)
-    scale = timeline.load[:, None]
+
     if len(states) == 1:
-        found = screen.run_loadings(states[0].state, scale, _outputs(timeline, screen, states))
+        found = screen.run_loadings(states[0].state, timeline.load, _outputs(timeline, screen, states))
     else:
         hourly = [
             replace(each.state, load_scale=float(share)) for each, share in zip(states, timeline.load, strict=True)

@@ -199,6 +199,6 @@ def _carries(timeline: Timeline, screen: Screen, island: State) -> NDArray[np.bo
     (column,) = (screen.der_column[name] for name in island.formers)
     former = timeline.feeder.ders[column]
     scales, hour_to_scale = np.unique(timeline.load, return_inverse=True)
-    found = screen.run_loadings(island, scales[:, None], np.zeros((len(scales), len(timeline.feeder.ders))))
+    found = screen.run_loadings(island, scales, np.zeros((len(scales), len(timeline.feeder.ders))))
     most_kw = former.rated_kw * (timeline.sun if former.technology == "pv" else 1)
     return np.asarray(found.feasible[hour_to_scale] & (found.der_kva[hour_to_scale, column].real <= most_kw + 1e-6))

@@ -182,7 +182,7 @@ def test_the_papers_annuities_and_table_4(data):
     for name in ("rcs", "undergrounding", "battery"):
         assert ours[name] == pytest.approx(rates.at[name, "published_annuity_eur"], abs=1)
     assert ours["pv"] == pytest.approx(122.46, abs=0.01)  # the paper prints 81
-    table = catalogue(fo.load_scenario("ieee123-storm"), ("switch", "underground_km", "battery_kwh", "pv_kw"))
+    table = catalogue(resolve("ieee123-storm"), ("switch", "underground_km", "battery_kwh", "pv_kw"))
     assert list(table["annuity"]) == pytest.approx(list(ours.values()))
     assert annuity(100, 4, 0) == 25
 

@@ -136,7 +136,10 @@ def stands(checks: Sequence[Check]) -> bool:
 def plan_cells(checks: Sequence[Check]) -> dict[str, Any]:
     """A plan's verdict: its first failure, and the engines that solved all of its states."""
     failed = [check for check in checks if not check.verdict.feasible]
-    engines = [check.verdict.verified_by for check in checks]
+    # An island that stays dead has no power flow.
+    engines = [each.verdict.verified_by for each in checks if each.verdict.served_kw or not each.verdict.feasible] or [
+        ()
+    ]
     return {
         "feasible": not failed,
         "verdict": failed[0].verdict.code if failed else "feasible",

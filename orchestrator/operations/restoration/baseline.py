@@ -1,0 +1,59 @@
+"""What the baseline's own violations mean for a plan: they are tolerated, but for an overload that damage causes."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from orchestrator.model.state import State
+from orchestrator.operations.feasibility import ROUNDING
+from orchestrator.operations.limit_arrays import Floats, LimitArrays
+from orchestrator.operations.screening import Screen
+from orchestrator.operations.supply.parts import Part, Parts
+
+_LEAST_CAUSED_PCT = 5.0  # a smaller rise comes from load that is lost elsewhere, and is no reason to shed more
+
+
+def eased(parts: Parts, fed: Sequence[Part]) -> tuple[Parts, bool]:
+    """The parts under limits that the baseline keeps, and whether the damage overloads an asset all the same."""
+    screen, overloaded = parts.screen, False
+    limits, stranded = screen.limits, [parts.stranded]
+    for part in fed:
+        (way,) = parts.ways(part)
+        stranded.append(way.lacking_phase)
+        if way.violation.feasible and not limits.tolerated.any():
+            continue
+        if (excess := excess_of(screen, way.state)) is not None:
+            limits = limits.tolerating(excess, _most_tolerated(screen, way.state, excess))
+            overloaded |= bool((excess > np.maximum(limits.tolerated, ROUNDING)).any())
+    if limits is screen.limits and not any(map(len, stranded)):
+        return parts, False
+    other = Parts(parts.zones, parts.blocks, screen.within(limits), np.concatenate(stranded))
+    other.outage = parts.outage
+    return other, overloaded
+
+
+def excess_of(screen: Screen, state: State, controls: bool = True) -> Floats | None:
+    """How far each place is past its limit. None if the state has no solution."""
+    found = screen.set_to(solve_flagged=True).run([state], controls, raw=True)
+    return screen.limits.excess(found.raw)[0] if found.converged[0] else None
+
+
+def _most_tolerated(screen: Screen, baseline: State, excess: Floats) -> Floats:
+    """Any violation, but where the damage itself takes a branch past its emergency rating: there, that rating."""
+    limits = screen.limits
+    most, span = np.full(limits.size, math.inf), limits.spans["overload"]
+    broken = span.start + np.flatnonzero(excess[span] > np.maximum(limits.tolerated[span], ROUNDING))
+    if not len(broken):
+        return most
+    rules = replace(limits.rules, emergency_ratings=True, loading_pct=max(limits.rules.loading_pct, 100), tolerated={})
+    allowed = LimitArrays.of(limits.numbering, rules).limit[broken] - limits.limit[broken] + ROUNDING
+    # With the controls still, a capacitor that happens to switch is not taken for an effect of the damage.
+    before, after = (excess_of(screen, each, controls=False) for each in (State.switched(screen.feeder), baseline))
+    rise_pct = np.full(len(broken), math.inf) if before is None or after is None else after[broken] - before[broken]
+    caused = (rise_pct > max(rules.margin_pct, _LEAST_CAUSED_PCT)) & (excess[broken] > allowed)
+    most[broken[caused]] = allowed[caused]
+    return most
