@@ -48,6 +48,7 @@ def island_outputs_kw(island: Feeder, state: State, rules: Rules) -> dict[str, f
     if not found.converged[0]:
         return {}
     outputs_kw = found.der_kva[0].real
-    giving_kw = outputs_kw.clip(0)
-    outputs_kw = outputs_kw + giving_kw * max(found.served_kw[0] - outputs_kw.sum(), 0) / (giving_kw.sum() or 1)
+    finite = Stores(island.ders).left_kwh
+    in_use_kw = abs(outputs_kw) * [der.name in finite for der in island.ders]
+    outputs_kw = outputs_kw + in_use_kw * max(found.served_kw[0] - outputs_kw.sum(), 0) / (in_use_kw.sum() or 1)
     return dict(zip((der.name for der in island.ders), outputs_kw.tolist(), strict=True))

@@ -1,5 +1,5 @@
 # yaml-language-server: $schema=../scenario.schema.json
-format: 1
+format: 2
 name: ieee123-as-built
 description: >-
   Ties and DERs on IEEE 123 with IEEE's own phases: 54-94 carries phase a, and 36-57 a and b.
@@ -13,10 +13,16 @@ limits:
   v_min_pu: 0.95
   v_max_pu: 1.05
   loading_pct: 125
+  # The paper holds every network to the same limits, whatever the normal state or the damage.
+  judge: absolute
+  after_damage: normal
+  no_worse_margin_pu: 0.001
+  no_worse_margin_pct: 0.1
 
 assumptions:
   - New ties are 500 ft long, 55-81 of configuration 1 and 36-57 of configuration 8.
   - On the grid, DERs run at rated power and unity power factor. Each is rated for a power factor of 0.8.
+  - A DER may give half its kVA on one phase, since the paper takes no account of an island's unbalance.
   - Loading may reach 125%, because the normal state draws 629 A through the 530 A conductor at the feeder head.
   - Line 80-81 is 475 ft long, as the IEEE report implies.
   - No path crosses bus 49 in any case, as in the paper.
@@ -28,21 +34,21 @@ cases:
   case1:
     description: two DERs
     ders: &two_ders
-      - {bus: 49, kw: 450, kva: 562.5}
-      - {bus: 56, kw: 450, kva: 562.5}
+      - {bus: 49, kw: 450, kva: 562.5, phase_kva: 281.25}
+      - {bus: 56, kw: 450, kva: 562.5, phase_kva: 281.25}
   case2:
     description: three DERs
     ders: &three_ders
-      - {bus: 49, kw: 300, kva: 375}
-      - {bus: 56, kw: 300, kva: 375}
-      - {bus: 21, kw: 300, kva: 375}
+      - {bus: 49, kw: 300, kva: 375, phase_kva: 187.5}
+      - {bus: 56, kw: 300, kva: 375, phase_kva: 187.5}
+      - {bus: 21, kw: 300, kva: 375, phase_kva: 187.5}
   case3:
     description: four DERs
     ders: &four_ders
-      - {bus: 49, kw: 225, kva: 281.25}
-      - {bus: 56, kw: 225, kva: 281.25}
-      - {bus: 21, kw: 225, kva: 281.25}
-      - {bus: 105, kw: 225, kva: 281.25}
+      - {bus: 49, kw: 225, kva: 281.25, phase_kva: 140.625}
+      - {bus: 56, kw: 225, kva: 281.25, phase_kva: 140.625}
+      - {bus: 21, kw: 225, kva: 281.25, phase_kva: 140.625}
+      - {bus: 105, kw: 225, kva: 281.25, phase_kva: 140.625}
   case4:
     description: two ties
     ties: &ties
@@ -64,6 +70,8 @@ cases:
 paths:
   no_transit: [49]
   open_first: [67-72, 60-160, 13-152, 18-135]
+  open_next: first_listed
+  through_sources: false
 
 # The paper's Table 4, by open switches.
 network_names:
@@ -81,9 +89,10 @@ network_names:
   FN12_sw: [13-152, 67-72, 54-94, 36-57]
   FN13_sw: [18-135, 60-160, 54-94, 55-81]
 
-# The paper takes out only the damaged elements.
+# The paper takes out only the damaged elements, and sheds load by load.
 restoration:
   isolation: element
+  shedding: load
 
 contingencies:
   I:

@@ -67,19 +67,19 @@ def test_opendss_controls_are_devices(tmp_path):
     assert noted(feeder, "left out of: load.big")
 
 
-def test_only_ratings_that_a_script_states_are_ratings(tmp_path):
+def test_only_emergency_ratings_that_a_script_states_are_ratings(tmp_path):
     cases = {
-        "linecode=plain": (None, None),
+        "linecode=plain": (400, None),
         "linecode=normal": (200, None),
         "linecode=both": (200, 250),
         "linecode=copy": (200, 250),
         "like=l2": (200, 250),
         "linecode=plain normamps=400 emergamps=600": (400, 600),
         "linecode=both normamps=300": (300, None),
-        "emergamps=999 linecode=plain": (None, None),
+        "emergamps=999 linecode=plain": (400, None),
         "geometry=rated": (530, None),
         "geometry=hot": (530, 640),
-        "switch=yes": (None, None),
+        "switch=yes": (400, None),
     }
     place = "cond=1 wire={0} x=0 h=30 cond=2 wire={0} x=3 h=30 cond=3 wire={0} x=6 h=30"
     feeder = dss(

@@ -1,6 +1,7 @@
 import itertools
 from dataclasses import replace
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -11,7 +12,7 @@ from orchestrator.model.state import State
 from orchestrator.operations.feasibility import tolerating
 from orchestrator.operations.islands import with_formers, with_islands_held
 from orchestrator.operations.limits import Rules
-from orchestrator.operations.shedding import Demand
+from orchestrator.operations.load_blocks import LoadBlocks
 from orchestrator.operations.verdict import judge, verdict_of
 from orchestrator.topology.circuit import energise
 from tests.random_feeders import der, feeder_of, line, load
@@ -91,7 +92,7 @@ def test_no_worse_tolerates_the_normal_states_breach_and_no_more(simulators):
 def served(simulators, loads, ders, rules):
     lines = [line(0, 1, switch=True), *(line(bus, bus + 1, length_km=0.05) for bus in range(1, len(loads)))]
     feeder = feeder_of(lines, [load(bus, kw) for bus, kw in enumerate(loads, 1)], ders)
-    state = with_islands_held(feeder, State.switched(feeder, open=["0-1"]), rules, simulators.solve_reference)
+    state = with_islands_held(feeder, State.switched(feeder, open=["0-1"]), rules)
     verdict = judge(simulators, circuit := energise(feeder, state), rules)
     assert verdict.feasible, verdict.reason
     assert verdict.verified_by == ("opendss", "gridlabd")
@@ -113,12 +114,13 @@ def test_losses_shed_a_load_that_the_ratings_alone_would_allow(simulators):
 
 @given(st.lists(st.tuples(st.integers(1, 900), st.integers(0, 2)), min_size=1, max_size=9), st.integers(0, 300))
 def test_filling_a_capacity_equals_brute_force(loads, most_kw):
-    buses = [str(index) for index in range(len(loads))]
-    demand = Demand(
-        {bus: complex(tenths / 10) for bus, (tenths, _) in zip(buses, loads, strict=True)},
-        {bus: tier for bus, (_, tier) in zip(buses, loads, strict=True)},
-        3,
-    )
-    choices = (each for size in range(len(buses) + 1) for each in itertools.combinations(buses, size))
-    best = max(demand.value(each) for each in choices if demand.total_kva(each).real <= most_kw + 1e-9)
-    assert demand.value(demand.filling(buses, most_kw)) == best
+    numbers = range(1, len(loads) + 1)
+    feeder = feeder_of([line(0, bus) for bus in numbers], [load(bus, loads[bus - 1][0] / 10) for bus in numbers])
+    blocks = LoadBlocks(feeder, Rules(priorities={str(bus): 3 - loads[bus - 1][1] for bus in numbers}), True)
+
+    def by_tier(chosen):
+        return [sum(tenths for tenths, own in chosen if own == tier) for tier in range(3)]
+
+    choices = (each for size in range(len(loads) + 1) for each in itertools.combinations(loads, size))
+    best = max(by_tier(each) for each in choices if sum(by_tier(each)) <= 10 * most_kw)
+    assert by_tier(list(itertools.compress(loads, blocks.filling(np.arange(len(loads)), 1000 * most_kw)))) == best

@@ -6,6 +6,7 @@ import yaml
 
 import orchestrator as fo
 from orchestrator.formats.bundled import bundled_scenarios
+from orchestrator.scenario.scenario import resolve
 from orchestrator.scenario.schema import ScenarioFile
 from tests.regenerate import generated_files
 
@@ -110,3 +111,62 @@ def test_the_json_schema_accepts_the_bundled_scenarios():
 def test_generated_files_are_current(path):
     """If this fails, run `python -m tests.regenerate`."""
     assert path.read_text(encoding="utf-8") == generated_files()[path]
+
+
+def resolved_from(tmp_path, text):
+    (tmp_path / "s.yaml").write_text(f"feeder: ieee123\n{text}")
+    return resolve(tmp_path / "s.yaml")
+
+
+def test_format_1_is_format_2_with_its_defaults_stated(tmp_path):
+    old = resolved_from(tmp_path, "format: 1\nlimits: {no_worse_margin_pu: 0.03}\npaths: {through_sources: true}")
+    stated = """format: 2
+limits: {judge: absolute, after_damage: normal, no_worse_margin_pu: 0.03, no_worse_margin_pct: 3}
+paths: {open_next: first_listed}
+restoration: {shedding: load}
+"""
+    assert old.spec.model_dump() == resolved_from(tmp_path, stated).spec.model_dump()
+    assert not resolved_from(tmp_path, "format: 1").path_rules.through_sources
+
+
+def test_a_scenario_corrects_what_was_inferred(tmp_path):
+    text = """format: 2
+ders: [{bus: 49, kw: 100}]
+devices: [{branch: 13-18, kind: recloser, end: 18, remote: false, rating_a: 280}]
+assets: [{branch: 13-18, asset_class: station, emergency_a: 700}]
+loads: [{load: 76, customers: 10, customer_class: hospital, sheddable: true}]
+existing_ders: [{der: 49, grid_forming: false, energy_kwh: 50}]
+"""
+    feeder = resolved_from(tmp_path, text).feeder()
+    line = feeder.find_switch("13-18")
+    assert (line.device.kind, line.device.end, line.device.manual, line.device.rating_a) == (
+        "recloser",
+        "to",
+        True,
+        280,
+    )
+    assert (line.asset_class, line.emergency_a) == ("station", 700)
+    loads = [load for load in feeder.loads if load.bus == "76"]
+    assert sum(load.customers for load in loads) == 10 and all(load.sheddable for load in loads)
+    assert (feeder.ders[0].grid_forming, feeder.ders[0].energy_kwh) == (False, 50)
+
+
+@pytest.mark.parametrize(
+    ("entry", "message"),
+    [
+        ("devices: [{branch: 13-18, kind: fuse, remote: true}]", "a fuse is always manual"),
+        ("devices: [{branch: 13-18, kind: relay}]", "kind must be"),
+        ("devices: [{branch: 13-18, end: 21}]", "is bus 13 or 18, or both"),
+        ("devices: [{branch: reg150}]", "cannot have a device"),
+        ("devices: [{branch: 13}]", "bus 13 is not a line"),
+        ("assets: [{branch: 13-18, emergency_a: 10}]", "at least the normal rating"),
+        ("assets: [{branch: 13-18, emergency_kva: 9000}]", "takes emergency_a"),
+        ("loads: [{load: 13}]", "neither a load nor a bus with load"),
+        ("existing_ders: [{der: x}]", 'DER "x" is not in the feeder'),
+        ("neighbours: [{switch: 13-152, kva: 100}]", "is closed in the normal state"),
+        ("neighbours: [{switch: 151-300, kva: 100}]", "leads to no unmodelled feeder"),
+    ],
+)
+def test_a_wrong_correction_is_refused_at_its_line(tmp_path, entry, message):
+    with pytest.raises(fo.InputError, match=rf"s\.yaml:3: .*{message}"):
+        resolved_from(tmp_path, f"format: 2\n{entry}")

@@ -95,7 +95,7 @@ def test_fuses_stuck_switches_and_normal_loops_stay_as_they_are(keys, others, ev
 
 
 def test_remote_only_binds_after_damage_alone(tmp_path):
-    keys = "devices: [{branch: tie, remote: false}]\ncontingencies: {cut: {damage: [cd]}}\n"
+    keys = "devices: [{branch: tie, remote: false}]\ncontingencies: {cut: {damage: [ab]}}\n"
     assert moves(ring(tmp_path, keys).contingency_networks)[0][1] == "tie"
     result = ring(tmp_path, keys + "restoration: {remote_only: true}")
     assert len(result.networks) == 2

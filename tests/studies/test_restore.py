@@ -147,8 +147,10 @@ def test_a_manual_switch_is_marked_and_a_remote_one_preferred(tmp_path):
     feeder = replace(RING, lines=(*RING.lines, line(0, 3, length_km=2, switch=True, closed=False)))
     result = fo.restore(scenario_of(tmp_path, feeder, "restoration: {manual: [0-4, 2-3]}"), damage="1-2", workers=1)
     assert list(zip(result.steps.element, result.steps.manual, strict=True)) == [
+        ("grid", False),
         ("0-1", False),
         ("2-3", True),
+        ("grid", False),
         ("0-3", False),
     ]
     assert list(result.plans.to_close[:2]) == ["0-3", "0-4"]
@@ -189,7 +191,7 @@ def test_a_plan_that_a_simulator_rejects_gives_way_to_the_next(tmp_path, monkeyp
     monkeypatch.setitem(panels.ENGINES, "epri", Objecting)
     feeder = replace(RING, lines=(*RING.lines, line(0, 3, length_km=2, switch=True, closed=False)))
     result = fo.restore(scenario_of(tmp_path, feeder), damage="1-2", engine=["opendss", "epri"], workers=1)
-    assert (result.plan["to_close"], result.plan["proven_optimal"]) == (["0-3"], False)
+    assert (result.plan["to_close"], result.plan["served_kw"]) == (["0-3"], 300)
     assert list(result.plans.verdict[:2]) == ["disputed", "feasible"]
 
 

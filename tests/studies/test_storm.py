@@ -6,7 +6,7 @@ import pytest
 
 import orchestrator as fo
 from orchestrator.model.errors import InputError
-from orchestrator.operations.restoration.search import Restorer
+from orchestrator.operations.restoration.search import Problem, Restorer
 from orchestrator.runs.result import stored_of
 from orchestrator.scenario.scenario import resolve
 from orchestrator.studies.storm.run import storm
@@ -114,10 +114,10 @@ def test_a_storm_that_breaks_nothing_says_so(tmp_path):
 def test_each_ieee123_state_is_the_searchs_own_for_its_damage():
     scenario = fo.load_scenario("ieee123-storm")
     result = storm(scenario, samples=60, engine="native", workers=1)
-    restorer = Restorer(scenario.feeder(), resolve(scenario).rules, resolve(scenario).restoration)
+    restorer = Restorer(Problem(scenario.feeder(), resolve(scenario).rules, resolve(scenario).restoration))
     states = result.restorations
     assert states["kw_lost"].tolist() == [
-        restorer.best(frozenset(f"line {name}" for name in damage.split())).kw_lost for damage in states["damage"]
+        restorer.best(frozenset(f"line {name}" for name in damage.split())).lost.kw for damage in states["damage"]
     ]
     mean_load = np.mean(resolve(scenario).profiles.load)
     assert row(result, "restored")["ens_kwh"] == pytest.approx(mean_load * states["kw_lost"] @ states["mean_hours"])

@@ -157,9 +157,7 @@ class Shedding:
         # With many blocks, neighbours are decided together, and then those that were shed are decided more finely.
         for _ in range(_REFINEMENTS):
             groups = list(self._groups(np.flatnonzero(~kept), most_groups))
-            found = Linearised(
-                flows, groups, kept, remeasure=len(groups) * self._nodes < _NODE_SOLVES_MEASURED / 8
-            ).best()
+            found = Linearised(flows, groups, kept, remeasure=self._tries_all).best()
             best = better(best, found)
             if not found or len(groups) == (~kept).sum():
                 break
