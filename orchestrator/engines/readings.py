@@ -116,7 +116,9 @@ class Readings:
         return found
 
     def gap_from(self, reference: Readings) -> Gap:
-        gaps_pu = {node: abs(v_pu - reference.voltages_pu[node]) for node, v_pu in self.voltages_pu.items()}
+        buses, others_pu = self.circuit.live.bus, reference.voltages_pu
+        own = [node for node in self.voltages_pu if not buses[node[0]].part_of] or self.voltages_pu
+        gaps_pu = {node: abs(self.voltages_pu[node] - others_pu[node]) for node in own}
         worst = max(gaps_pu, key=gaps_pu.__getitem__)
         mean_pu = sum(gaps_pu.values()) / len(gaps_pu)
         return Gap(self.flow.engine, reference.flow.engine, gaps_pu[worst], mean_pu, *worst)

@@ -12,7 +12,7 @@ from functools import cached_property
 
 from orchestrator.operations.load_blocks import Value, added
 from orchestrator.operations.restoration.states import Bounded, SwitchStates, moves_of
-from orchestrator.operations.supply.parts import Part, Parts, Supply
+from orchestrator.operations.supply.parts import Part, PartSolver, Supply
 from orchestrator.operations.supply.shedding import is_near
 from orchestrator.operations.switchgear import Switchgear
 from orchestrator.operations.zones import Area
@@ -68,7 +68,7 @@ class AreaSearch:
     """Work is counted as if nothing were remembered, so that an answer does not depend on earlier outages."""
 
     def __init__(
-        self, area: Area, states: SwitchStates, parts: Parts, search_limit: int, known: Iterable[Choice]
+        self, area: Area, states: SwitchStates, parts: PartSolver, search_limit: int, known: Iterable[Choice]
     ) -> None:
         self.area, self.states, self.parts = area, states, parts
         self.best = sorted(known, key=lambda each: each.merit, reverse=True)

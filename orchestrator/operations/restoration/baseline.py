@@ -12,12 +12,12 @@ from orchestrator.model.state import State
 from orchestrator.operations.feasibility import ROUNDING
 from orchestrator.operations.limit_arrays import Floats, LimitArrays
 from orchestrator.operations.screening import Screen
-from orchestrator.operations.supply.parts import Part, Parts
+from orchestrator.operations.supply.parts import Part, PartSolver
 
 _LEAST_CAUSED_PCT = 5.0  # a smaller rise comes from load that is lost elsewhere, and is no reason to shed more
 
 
-def eased(parts: Parts, fed: Sequence[Part]) -> tuple[Parts, bool]:
+def eased(parts: PartSolver, fed: Sequence[Part]) -> tuple[PartSolver, bool]:
     """The parts under limits that the baseline keeps, and whether the damage overloads an asset all the same."""
     screen, overloaded = parts.screen, False
     limits, stranded = screen.limits, [parts.stranded]
@@ -31,7 +31,7 @@ def eased(parts: Parts, fed: Sequence[Part]) -> tuple[Parts, bool]:
             overloaded |= bool((excess > np.maximum(limits.tolerated, ROUNDING)).any())
     if limits is screen.limits and not any(map(len, stranded)):
         return parts, False
-    other = Parts(parts.zones, parts.blocks, screen.within(limits), np.concatenate(stranded))
+    other = PartSolver(parts.zones, parts.blocks, screen.within(limits), np.concatenate(stranded))
     other.outage = parts.outage
     return other, overloaded
 

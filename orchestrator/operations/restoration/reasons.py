@@ -10,7 +10,7 @@ import numpy as np
 
 from orchestrator.model.elements import Transformer
 from orchestrator.operations.restoration.search import Plan, Restorer
-from orchestrator.operations.supply.parts import Part, Parts
+from orchestrator.operations.supply.parts import Part, PartSolver
 from orchestrator.operations.switchgear import Switchgear
 from orchestrator.operations.zones import Area, Zone, Zones
 from orchestrator.topology.groups import joined_groups
@@ -69,7 +69,7 @@ def _with_services(restorer: Restorer, faulted: frozenset[str], by_zone: bool) -
     return {*faulted, *(bus for group in groups if group[0] in hanging for bus in group)}
 
 
-def _limit_in_the_way(parts: Parts, area: Area, plan: Plan, bus: str) -> str:
+def _limit_in_the_way(parts: PartSolver, area: Area, plan: Plan, bus: str) -> str:
     """Reach it by the shortest way, and serve it with only the load that could not give way to it."""
     part = _reaching(area, plan, bus)
     blocks = parts.blocks

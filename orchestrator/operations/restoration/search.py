@@ -22,7 +22,7 @@ from orchestrator.operations.restoration.baseline import eased, excess_of
 from orchestrator.operations.restoration.states import SwitchStates
 from orchestrator.operations.restoration.transfers import TransferSearch
 from orchestrator.operations.screening import Screen
-from orchestrator.operations.supply.parts import Part, Parts, Supply
+from orchestrator.operations.supply.parts import Part, PartSolver, Supply
 from orchestrator.operations.switchgear import Switchgear
 from orchestrator.operations.switching_rules import SwitchingRules
 from orchestrator.operations.zones import Area, Isolation, Zone, Zones
@@ -90,7 +90,7 @@ class Restored:
     search: AreaSearch | None  # None if the baseline serves all that can be reached
     choices: list[Choice]
     gap_w: float = 0.0
-    parts: Parts | None = None  # under the limits that the baseline leaves
+    parts: PartSolver | None = None  # under the limits that the baseline leaves
     overloaded: bool = False  # whether the damage itself takes an asset past its emergency rating
 
 
@@ -170,7 +170,7 @@ class Restorer:
 
     @cached_property
     @collection_paused()
-    def parts(self) -> Parts:
+    def parts(self) -> PartSolver:
         """Under the limits after damage, eased by what the normal state already breaks."""
         # The search itself keeps states radial, and it alone can tell which loops the normal state has.
         screen = Screen(self.feeder, replace(self._rules, radial=False), allow_unfed=True, tolerance_pu=TOLERANCE_PU)
@@ -180,7 +180,7 @@ class Restorer:
                 f"the native engine, which searches for plans, finds no solution of {self.feeder.name} in its normal "
                 "state, so no plan can be judged; `feeder solve` shows whether the simulators do"
             )
-        return Parts(
+        return PartSolver(
             self.zones, self.blocks, screen if excess is None else screen.within(screen.limits.tolerating(excess))
         )
 
@@ -275,7 +275,9 @@ class Restorer:
         )
 
 
-def searched(area: Area, states: SwitchStates, parts: Parts, search_limit: int, known: Iterable[Choice]) -> AreaSearch:
+def searched(
+    area: Area, states: SwitchStates, parts: PartSolver, search_limit: int, known: Iterable[Choice]
+) -> AreaSearch:
     search = AreaSearch(area, states, parts, search_limit, known)
     if search.exhaustive:
         search.try_every_state()

@@ -83,7 +83,7 @@ class Energised:
     shedding: Shedding | None = None
 
 
-class Parts:
+class PartSolver:
     """Remembers what it has solved under one set of limits. Set `outage` before asking about an outage's parts."""
 
     def __init__(self, zones: Zones, blocks: LoadBlocks, screen: Screen, stranded: Indices = _NONE) -> None:
@@ -95,10 +95,10 @@ class Parts:
         self._most_blocks_tried = most_blocks_tried(len(zones.feeder.nodes))
         self._known: dict[Part, list[Energised]] = {}
 
-    def estimating(self) -> Parts:
+    def estimating(self) -> PartSolver:
         """The same parts, solved several times sooner and only to about 0.001 pu."""
         hasty = self.screen.set_to(hasty=True, tolerance_pu=_ESTIMATE_TOLERANCE_PU)
-        other = Parts(self.zones, self.blocks, hasty, self.stranded)
+        other = PartSolver(self.zones, self.blocks, hasty, self.stranded)
         other.outage, other.room_kw = self.outage, self.room_kw
         return other
 

@@ -30,8 +30,7 @@ def summarise(result: Stored) -> Summary:
         f"{(table['critical_kw_lost'] > 0).sum():,} lose critical load "
         f"and {(table['kw_lost'] == 0).sum():,} can be fully restored.",
     ]
-    if "baseline_kw_lost" in zones:
-        gaining = int((zones["kw_lost"] < zones["baseline_kw_lost"]).sum())
+    if "baseline_kw_lost" in zones and (gaining := int((zones["kw_lost"] < zones["baseline_kw_lost"]).sum())):
         answer.append(f"Switching serves more than isolating alone after a fault in {count_of(gaining, 'zone')}.")
     for load in result.details_as(Details).critical_loads:
         if len(own := points[points["critical_load"] == load]):
@@ -73,11 +72,12 @@ def _checked(zones: pd.DataFrame, agreement: pd.DataFrame) -> str:
 
 def _ranking(zones: pd.DataFrame) -> Listing:
     columns = {"Rank": "rank", "Zone of": "zone", "Outages": "outages:,", "Critical kW lost": "critical_kw_lost:,.0f"}
-    columns |= {"kW lost": "kw_lost:,.0f", "Isolating alone": "baseline_kw_lost:,.0f", "Customers": "customers_lost:,"}
-    columns |= {"Isolating alone ": "baseline_customers_lost:,", "Open": "to_open", "Close": "to_close"}
+    columns |= {"kW lost": "kw_lost:,.0f", "Baseline kW": "baseline_kw_lost:,.0f", "Customers": "customers_lost:,"}
+    columns |= {"Baseline customers": "baseline_customers_lost:,", "Open": "to_open", "Close": "to_close"}
     columns |= {"Islands": "grid_forming", "Checked by": "verified_by"}
     known = {heading: spec for heading, spec in columns.items() if spec.partition(":")[0] in zones}
     note = (
-        "Outages that leave the same feeder are one zone, named after one of them. contingencies.csv has every outage."
+        "Outages that leave the same feeder are one zone, named after one of them. contingencies.csv has every outage. "
+        "The baseline is what isolating the damage alone would lose."
     )
     return listed("Zones, worst first", zones.head(_MOST_LISTED), known, note)
