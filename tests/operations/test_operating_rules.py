@@ -146,6 +146,14 @@ def test_a_three_phase_load_is_never_left_on_one_phase(scenario):
     assert plan["to_close"] == [] and plan["critical_loads_lost"]["c"].startswith("lost_phase")
 
 
+@pytest.mark.parametrize(("sheddable", "served_kw"), [("false", 800), ("true", 850)])
+def test_a_tie_on_one_phase_closes_only_if_three_phase_loads_can_be_turned_off(scenario, sheddable, served_kw):
+    model = TWO_FEEDERS + "New Load.house bus1=b.1 phases=1 kv=7.2 kw=50 pf=1\n"
+    model = model.replace("Load.b bus1=b", "Load.b bus1=c")
+    keys = f"switches: [b]\nlines: [{{line: tie, phases: a}}]\nloads: [{{load: c, sheddable: {sheddable}}}]"
+    assert restore(scenario(keys, model), "line.a").plan["served_kw"] == served_kw
+
+
 def test_a_der_is_turned_down_rather_than_load_lost(scenario):
     keys = "switches: [c]\nlines: [{line: tie, rating_a: 50}]\nders: [{bus: c, kw: 2500, grid_forming: false}]"
     result = restore(scenario(keys), "line.a")

@@ -153,7 +153,7 @@ class Circuit:
             if error.args[0] != 485:  # controls that hunt
                 raise
             return None
-        return self._measure(state) if self.dss.Solution.Converged() else None
+        return self._measure(state, supply) if self.dss.Solution.Converged() else None
 
     def _set_regulators(self, supply):
         locked = set()
@@ -209,17 +209,18 @@ class Circuit:
             for node in der.nodes
         }
 
-    def _measure(self, state):
+    def _measure(self, state, supply):
         volts = dict(zip(self.dss.Circuit.AllNodeNames(), self.dss.Circuit.AllBusVMag(), strict=True))
         v_kv = np.array([volts.get(node, 0.0) for node in self.wiring.nodes]) / 1000
-        if not np.isfinite(v_kv).all():
+        if not np.isfinite(v_kv[supply.live]).all():
             return None
+        v_kv = np.nan_to_num(v_kv)  # a dead section with no way to ground has no voltage at all
         elements = self.dss.PDElements
         amps = dict(zip(map(str.lower, elements.AllNames()), elements.AllMaxCurrents(), strict=True))
         former_kva = {
             key: np.array([self._output_kva(each) for each in self._ideal_sources(key)]) for key in state.formers
         }
-        return Flow(v_kv / self.node_kv_ln, np.array([amps[key] for key in self.branches]), former_kva)
+        return Flow(v_kv / self.node_kv_ln, np.nan_to_num([amps[key] for key in self.branches]), former_kva)
 
     def _output_kva(self, element):
         self.dss.Circuit.SetActiveElement(element)

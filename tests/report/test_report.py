@@ -102,6 +102,16 @@ def test_the_switching_order_steps_through_the_map(opened):
     assert page.is_disabled("#next")
 
 
+def test_a_plan_opens_with_the_answer_and_the_map_and_folds_the_import_notes(opened):
+    scenario = Path(__file__).parents[1] / "cases" / "operating" / "sheds-healthy-customers" / "s.yaml"
+    result = fo.contingencies(scenario, workers=1)
+    page = opened(result)
+    assert page.locator("section > h2:first-child").all_inner_texts()[:2] == ["The answer", "The feeder"]
+    warnings, notes = page.locator("#answer li").all_text_contents(), page.locator("#import-notes li")
+    assert len(warnings) == len(set(warnings)) < 4
+    assert notes.count() and not notes.first.is_visible() and set(warnings).isdisjoint(notes.all_text_contents())
+
+
 def test_picking_a_point_of_the_front_shows_what_it_builds(opened):
     result = fo.plan_ties("bw33", workers=1)
     page = opened(result)
