@@ -36,6 +36,7 @@ RULES = {
     "a former keeps to each phase's kVA": ("../model/elements.py", "kva / len(self.phases))", "kva)", "phase_kva"),
     "fuel and charge run out": ("stores.py", "hours * output_kw.get(der.name, 0)", "0", "battery"),
     "an added bus is not judged": ("../engines/readings.py", "if bus.part_of:", "if False:", "importer"),
+    "nor by the native engine": ("../engines/native/network.py", "bus.part_of is None", "True", "importer"),
     "no solution is not shed load": (SEARCH, "if excess is None and self.feeder.sources", "if False", "solution"),
 }
 

@@ -65,6 +65,14 @@ def test_what_an_importer_added_is_never_ranked_or_named(tmp_path):
     assert not any(added in path.read_text(encoding="utf-8") for path in tmp_path.iterdir() if path.suffix != ".sqlite")
 
 
+@pytest.mark.parametrize("engine", ["opendss", "native"])
+def test_what_an_importer_added_is_never_judged(engine):
+    model = CASES / "ltc-phantom-bus" / "m.dss"
+    solved = fo.solve(model, engine=engine)
+    assert solved.voltages.v_pu.max() > 1.06 and solved.feasible and solved.v_max_pu < 1.03
+    assert fo.solve_many(model, [{}], engine=engine).summary.v_max_pu.item() < 1.03
+
+
 def test_a_battery_carries_only_the_hours_that_it_has_energy_for():
     hours = fo.hourly(CASES / "hourly-empty-battery" / "s.yaml", damage="S-A", workers=1).hourly_networks
     assert hours.loc[hours.usable, "hour"].tolist() == [1]
