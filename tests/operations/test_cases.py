@@ -123,3 +123,10 @@ def test_the_measured_plan_on_ieee34(corpus, tmp_path):
     assert result.plan["to_open"] == [fo.load_feeder(scenario).find_switch("834-842").name]
     assert "890" not in result.lost_loads.bus.tolist()
     assert result.plan["v_min_pu"] == pytest.approx(0.9235, abs=0.0005)
+
+
+def test_a_slight_overload_among_hundreds_of_switches_costs_a_little_load(corpus):
+    """The fault opens a loop of the primary, and takes the other way round to 102% of its rating."""
+    options = {"engine": "native", "alternatives": 0, "workers": 1}
+    plan = fo.restore(corpus / "dss/SMART-DS/Master.dss", damage="l(r:p9udt27436-p9udt27451)", **options).plan
+    assert plan["feasible"] and 0 < plan["baseline_kw"] - plan["served_kw"] < 100

@@ -263,6 +263,17 @@ def test_with_one_of_two_transformers_lost_load_is_moved_first_and_shed_last(sce
     assert shedding["feasible"] and moving["feasible"]
 
 
+@pytest.mark.parametrize(("rating_a", "served_kw"), [(30, 700), (10, 1500)])
+def test_load_is_shed_only_for_a_rating_that_could_be_real_and_the_plan_says_so(scenario, rating_a, served_kw):
+    """Each of two cables carries 34 A, and one alone 68 A."""
+    cables = "".join(f"New Line.{name} bus1=grid bus2=sub linecode=oh normamps={rating_a}\n" for name in ("u", "v"))
+    keys = "switches: [b, c, d]\nrestoration: {stuck: [tie]}\ndevices: [{branch: u, kind: breaker, end: both}]"
+    path = scenario(keys, cables + TWO_FEEDERS, HEAD.replace("bus1=sub", "bus1=grid"))
+    result = fo.restore(path, damage="line.u", engine="opendss", workers=1)
+    assert (result.plan["baseline_kw"], result.plan["served_kw"]) == (1500, served_kw)
+    assert any("isolating alone would load line v" in each for each in result.warnings) == (served_kw < 1500)
+
+
 def test_a_loop_of_the_normal_state_is_no_obstacle(scenario):
     cables = "New Line.d2 bus1=sub bus2=d linecode=oh length=1 units=km\n"
     path = scenario(

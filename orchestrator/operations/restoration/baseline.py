@@ -15,11 +15,12 @@ from orchestrator.operations.screening import Screen
 from orchestrator.operations.supply.parts import Part, PartSolver
 
 _LEAST_CAUSED_PCT = 5.0  # a smaller rise comes from load that is lost elsewhere, and is no reason to shed more
+_MOST_CREDIBLE_SHARE = 2.0  # no asset runs at twice its emergency rating every day, so such a rating is not real
 
 
-def eased(parts: PartSolver, fed: Sequence[Part]) -> tuple[PartSolver, bool]:
-    """The parts under limits that the baseline keeps, and whether the damage overloads an asset all the same."""
-    screen, overloaded = parts.screen, False
+def eased(parts: PartSolver, fed: Sequence[Part]) -> tuple[PartSolver, str]:
+    """The parts under limits that the baseline keeps, and what the damage overloads all the same, if anything."""
+    screen, overloaded = parts.screen, ""
     limits, stranded = screen.limits, [parts.stranded]
     for part in fed:
         (way,) = parts.ways(part)
@@ -28,9 +29,11 @@ def eased(parts: PartSolver, fed: Sequence[Part]) -> tuple[PartSolver, bool]:
             continue
         if (excess := excess_of(screen, way.state)) is not None:
             limits = limits.tolerating(excess, _most_tolerated(screen, way.state, excess))
-            overloaded |= bool((excess > np.maximum(limits.tolerated, ROUNDING)).any())
+            left = np.nan_to_num(excess - np.maximum(limits.tolerated, ROUNDING), nan=0)
+            if left[worst := int(left.argmax())] > 0:
+                overloaded = f"{screen.place(worst)[1]} to {limits.limit[worst] + excess[worst]:.0f}% of its rating"
     if limits is screen.limits and not any(map(len, stranded)):
-        return parts, False
+        return parts, overloaded
     other = PartSolver(parts.zones, parts.blocks, screen.within(limits), np.concatenate(stranded))
     other.outage = parts.outage
     return other, overloaded
@@ -55,5 +58,7 @@ def _most_tolerated(screen: Screen, baseline: State, excess: Floats) -> Floats:
     before, after = (excess_of(screen, each, controls=False) for each in (State.switched(screen.feeder), baseline))
     rise_pct = np.full(len(broken), math.inf) if before is None or after is None else after[broken] - before[broken]
     caused = (rise_pct > max(rules.margin_pct, _LEAST_CAUSED_PCT)) & (excess[broken] > allowed)
+    if before is not None:
+        caused &= before[broken] + limits.limit[broken] < _MOST_CREDIBLE_SHARE * (limits.limit[broken] + allowed)
     most[broken[caused]] = allowed[caused]
     return most

@@ -16,8 +16,8 @@ from orchestrator.operations.restoration.steps import step_circuit
 from orchestrator.operations.verdict import ENGINE_FAILED, Verdict, verdict_of
 
 MOST_PLANS_TRIED = 6
-BLACKED_OUT = "the grid is left off, because no switching relieves what the damage overloads"
-UNSOLVED = "a state that might serve more has no power flow solution, so it was passed over, though it broke no limit"
+_BLACKED_OUT = "the grid is left off, because no switching was found that relieves what the damage overloads"
+_UNSOLVED = "a state that might serve more has no power flow solution, so it was passed over, though it broke no limit"
 
 
 @dataclass(frozen=True)
@@ -76,6 +76,17 @@ def confirm(panel: Panel, problem: Problem, damaged: frozenset[str]) -> Confirme
             return Confirmed(plan, verdict)
         tried.append((plan, verdict))
     return Confirmed(*tried[0])
+
+
+def remarks(plan: Plan) -> list[str]:
+    """What an operator must know before following it."""
+    found = [f"isolating alone would load {plan.overloaded}, past its emergency limit"] * bool(plan.overloaded)
+    if plan.overloaded and (shed_kw := plan.lost.kw - plan.baseline.kw) > 0:
+        found[0] += (
+            f", so the plan serves {shed_kw:,.0f} kW less; an emergency rating under `assets`, or `sheddable` loads, "
+            "may spare some of that"
+        )
+    return found + [_BLACKED_OUT] * plan.blacked_out + [_UNSOLVED] * plan.unsolved
 
 
 def checkers(verdict: Verdict) -> tuple[str, ...]:

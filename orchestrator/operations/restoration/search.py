@@ -54,6 +54,7 @@ class Plan:
     bound_kw: float  # the most that any plan could serve beyond this one
     unsolved: bool = False  # whether that is open because a power flow did not converge
     blacked_out: bool = False  # whether a sound source is left off, as nothing else relieves what the damage overloads
+    overloaded: str = ""  # as in `Restored`
     choices: tuple[Choice, ...] = field(default=(), repr=False, compare=False)
 
     @property
@@ -91,7 +92,7 @@ class Restored:
     choices: list[Choice]
     gap_w: float = 0.0
     parts: PartSolver | None = None  # under the limits that the baseline leaves
-    overloaded: bool = False  # whether the damage itself takes an asset past its emergency rating
+    overloaded: str = ""  # the asset that the damage itself takes furthest past its emergency rating, and how far
 
 
 class Restorer:
@@ -251,6 +252,7 @@ class Restorer:
             blacked_out=any(
                 source.key in off for area in isolation.areas for zone in area.zones for source in zone.sources
             ),
+            overloaded=next((area.overloaded for area in areas if area.overloaded), ""),
             choices=tuple(choices),
         )
 

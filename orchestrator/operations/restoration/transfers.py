@@ -86,6 +86,8 @@ class TransferSearch:
         self._vary_best(until_spent=1)
         for _ in range(_MOST_CONFIRMING_ROUNDS):
             self._confirm()
+        while self._unconfirmed and not search.best:
+            self._confirm()
         failing = sorted((each for each in self._estimated.values() if each.excess), key=self._repair_rank)
         repairable = (each for each in failing if self._is_worth_repairing(each))
         for each in itertools.islice(repairable, search.repairs):
@@ -151,7 +153,11 @@ class TransferSearch:
         waiting.sort(key=lambda each: each.merit, reverse=True)
         if search.best:  # one as good in load and operations is only worth a place in a batch that is run anyway
             waiting *= bool(waiting) and (waiting[0].merit > search.best[0].merit[:2] or search.best[0].islands > 0)
-        batch, self._unconfirmed = waiting[:_LANES], waiting[_LANES:]
+        # Borderline states serve more, and can be many: they must not crowd out those that are likely to hold.
+        likely = [at for at, each in enumerate(waiting) if not each.excess][: _LANES // 2]
+        chosen = list(dict.fromkeys([*likely, *range(len(waiting))]))[:_LANES]
+        batch = [waiting[at] for at in sorted(chosen)]
+        self._unconfirmed = [each for at, each in enumerate(waiting) if at not in chosen]
         parts = [[part for part, _ in self._states.parts(each.states, each.row)] for each in batch]
         search.probe(itertools.chain(*parts))
         for each, own in zip(batch, parts, strict=True):

@@ -19,12 +19,11 @@ from orchestrator.model.feeder import Feeder
 from orchestrator.operations.damage import DamageNames, damage_of
 from orchestrator.operations.load_blocks import Value
 from orchestrator.operations.restoration.confirming import (
-    BLACKED_OUT,
-    UNSOLVED,
     Check,
     check_of,
     checkers,
     judged,
+    remarks,
 )
 from orchestrator.operations.restoration.confirming import confirm as confirm_plan
 from orchestrator.operations.restoration.reasons import why_lost
@@ -187,7 +186,7 @@ def _outcome(problem: Problem, plan: Plan, verified_by: str, reason: str = "") -
         "verified_by": verified_by,
         "critical_loads_lost": name_list(lost),
         "proven_optimal": plan.proven_optimal and not reason,
-        "reason": reason or BLACKED_OUT * plan.blacked_out or UNSOLVED * plan.unsolved,
+        "reason": reason or "; ".join(remarks(plan)),
         "baseline_kw_lost": plan.baseline.kw,
         "baseline_customers_lost": plan.baseline.customers,
         "bound_kw": plan.bound_kw,

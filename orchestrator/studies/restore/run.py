@@ -13,7 +13,7 @@ from orchestrator.formats.tables.cells import name_list
 from orchestrator.model.errors import InputError
 from orchestrator.model.feeder import Feeder
 from orchestrator.operations.mapping import MapBuilder
-from orchestrator.operations.restoration.confirming import BLACKED_OUT, UNSOLVED, Check, candidates, check_of, judged
+from orchestrator.operations.restoration.confirming import Check, candidates, check_of, judged, remarks
 from orchestrator.operations.restoration.reasons import why_lost
 from orchestrator.operations.restoration.search import Plan, Problem
 from orchestrator.operations.restoration.steps import Step, switching_order
@@ -158,7 +158,7 @@ def _warnings(answer: Answer) -> list[str]:
         found.append(
             f"these limits stay broken, as they are without the plan or where no switching cures them: {breaches}"
         )
-    return found + [BLACKED_OUT] * answer.plan.blacked_out + [UNSOLVED] * answer.plan.unsolved
+    return found + remarks(answer.plan)
 
 
 def _add_views(drawn: MapBuilder, problem: Problem, answer: Answer) -> None:
