@@ -37,7 +37,7 @@ def report(work, seconds, solve_s, target="", memory_mb=None):
 def ranking(work, solve_s, target, *arguments):
     with tempfile.TemporaryDirectory() as folder:
         run = run_feeder("contingencies", *arguments, output=folder)
-        table = pd.read_csv(Path(folder, "contingencies.csv"), dtype={"zone": str, "damage": str})
+        table = pd.read_csv(Path(folder, "contingencies.csv"), usecols=["zone", "proven_optimal"], dtype={"zone": str})
     counts = f"{len(table):,} outages, {table.zone.nunique():,} zones, {table.proven_optimal.mean():.1%} proven"
     report(f"{work} ({counts})", run.seconds, solve_s, target, run.all_processes_mb)
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import cmath
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -10,17 +9,14 @@ from contextvars import ContextVar
 from pathlib import Path
 
 from orchestrator.engines.garbage import collection_paused
+from orchestrator.engines.glm_import import import_glm
 from orchestrator.engines.supervisor import WorkerError, WorkerPool
-from orchestrator.formats.assembly import Original
 from orchestrator.formats.dss import reader as dss_reader
 from orchestrator.formats.dss import script as dss_script
-from orchestrator.formats.glm import reader as glm_reader
-from orchestrator.formats.glm import script as glm_script
-from orchestrator.formats.glm.catalogue import Catalogue
-from orchestrator.formats.glm.original import Questions, safe_text
 from orchestrator.formats.tables.reader import read_tables
 from orchestrator.model.errors import Fault, InputError
 from orchestrator.model.feeder import Feeder
+from orchestrator.model.original import Original
 
 _TIMEOUT_S = 600.0
 _imports: ContextVar[list[tuple[Feeder, Original]] | None] = ContextVar("imports", default=None)
@@ -56,7 +52,7 @@ def _imported(path: Path) -> tuple[Feeder, Original | None]:
     if path.suffix.lower() == ".dss":
         return _import_dss(path)
     if path.suffix.lower() == ".glm":
-        return _import_glm(path)
+        return import_glm(path, {})
     raise InputError(Fault("a model is a .dss file, a .glm file or a folder of tables", str(path)))
 
 
@@ -74,24 +70,3 @@ def _import_dss(path: Path) -> tuple[Feeder, Original]:
     finally:
         workers.close()
     return dss_reader.feeder_from(script, solved)
-
-
-def _import_glm(path: Path) -> tuple[Feeder, Original]:
-    """We read the objects ourselves. GridLAB-D's solution says where the controls leave taps and capacitors."""
-    catalogue = Catalogue(glm_script.read_script(path))
-    questions = Questions(catalogue)
-    workers = WorkerPool("orchestrator.engines.drivers.gridlabd", isolated=True, timeout_s=_TIMEOUT_S)
-    try:
-        values, failure = workers.call("solve", model=safe_text(catalogue), probes=questions.probes), "did not converge"
-    except WorkerError as error:
-        values, failure = None, str(error)
-    finally:
-        workers.close()
-    if values and all(isinstance(value, str) or cmath.isfinite(value) for value in values):
-        original = Original("gridlabd", questions.answered(values))
-    else:
-        cause = "its voltages are not numbers" if values else failure
-        failure = f"GridLAB-D gives no solution of the model as written ({cause})"
-        catalogue.notes.add(f"{failure}, so taps and capacitors are as the file has them")
-        original = Original("gridlabd", failure=failure)
-    return glm_reader.feeder_from(catalogue), original

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 from orchestrator.formats.details import with_usable_emergency
 from orchestrator.formats.notes import Notes
@@ -27,15 +27,6 @@ from orchestrator.model.errors import Fault, InputError
 from orchestrator.model.feeder import Feeder, buses_of
 from orchestrator.model.validation import problems
 from orchestrator.topology.energisation import back_fed, trace
-
-
-@dataclass(frozen=True)
-class Original:
-    """A user's model as its own engine solves it."""
-
-    engine: str
-    voltages_v: Mapping[Node, complex] = field(default_factory=dict)
-    failure: str = ""  # why there are none
 
 
 def nodes_of(element: Element) -> list[Node]:

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from orchestrator.formats.assembly import Original, assembled
+from orchestrator.formats.assembly import assembled
 from orchestrator.formats.details import shared, with_remark
 from orchestrator.formats.dss.branches import Lines, admittance
 from orchestrator.formats.dss.devices import devices_by_element
@@ -37,6 +37,7 @@ from orchestrator.model.elements import (
 )
 from orchestrator.model.errors import Fault, InputError, listing
 from orchestrator.model.feeder import Feeder
+from orchestrator.model.original import Original
 from orchestrator.topology.circuit import ungrounded_buses
 from orchestrator.topology.energisation import trace
 

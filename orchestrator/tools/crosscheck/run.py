@@ -13,12 +13,12 @@ from orchestrator.engines import DEFAULT_TIMEOUT_S
 from orchestrator.engines.importing import recording_imports
 from orchestrator.engines.panel import Panel
 from orchestrator.engines.readings import Readings
-from orchestrator.formats.assembly import Original
 from orchestrator.formats.tables.voltages import read_voltages
 from orchestrator.formats.text import recording_inputs
 from orchestrator.model.elements import Node
 from orchestrator.model.errors import EngineError, InputError, count_of, listing
 from orchestrator.model.feeder import Feeder
+from orchestrator.model.original import Original
 from orchestrator.model.state import State
 from orchestrator.operations.mapping import MapBuilder, shown_limits
 from orchestrator.operations.tables import GAP_COLUMNS
