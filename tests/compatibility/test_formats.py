@@ -15,6 +15,7 @@ each_format = pytest.mark.parametrize("folder", sorted(HERE.glob("format*")), id
 
 def each_stored(pattern):
     paths = sorted(HERE.glob(pattern))
+    assert paths, f"nothing is stored as {pattern}"
     return pytest.mark.parametrize("path", paths, ids=[path.relative_to(HERE).as_posix() for path in paths])
 
 

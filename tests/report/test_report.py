@@ -96,9 +96,11 @@ def test_tables_sort(opened, study):
 def test_the_switching_order_steps_through_the_map(opened):
     page = opened(fo.restore("bw33", damage="7-8", workers=1))
     page.select_option("#pick-group", "Switching order")
-    assert len(voltages(page)) == 33 - 11
-    page.click("#next")
-    assert len(voltages(page)) == 33
+    live = [len(voltages(page))]
+    for _ in range(4):
+        page.click("#next")
+        live.append(len(voltages(page)))
+    assert live == [0, 0, 0, 33 - 11, 33]  # trip, isolate on both sides, reclose, close the tie
     assert page.is_disabled("#next")
 
 
