@@ -9,7 +9,7 @@ from typing import Any
 
 import typer
 
-from orchestrator.runs.commands import ENGINE_FAILED, OUTPUT, Command, Option
+from orchestrator.runs.commands import DEFINE, ENGINE_FAILED, MODEL, OUTPUT, SCENARIO, Command, Option
 
 
 def add_command(group: typer.Typer, command: Command) -> None:
@@ -17,7 +17,7 @@ def add_command(group: typer.Typer, command: Command) -> None:
     assert operand
     parameters = [
         _parameter(operand.keyword, str, typer.Argument(metavar=operand.metavar, help=operand.help)),
-        *map(_flag, (*command.options, OUTPUT)),
+        *map(_flag, (*command.options, *([DEFINE] if operand in (MODEL, SCENARIO) else []), OUTPUT)),
     ]
 
     def invoke(output: Path | None, **given: Any) -> None:
@@ -56,6 +56,10 @@ def _run(command: Command, keywords: dict[str, Any], folder: Path) -> int:
                 keywords["resume_in"] = folder
             if "options" in takes or "progress" in takes:
                 keywords["progress"] = progress
+            if "define" in keywords and "define" not in takes:  # a study takes its scenario as loaded
+                from orchestrator.scenario.scenario import load_scenario
+
+                keywords["scenario"] = load_scenario(keywords["scenario"], define=keywords.pop("define"))
             result = function(**keywords)
         result.write(folder)
     stored = stored_of(result)

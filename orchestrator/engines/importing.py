@@ -2,71 +2,46 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
-from contextvars import ContextVar
+import re
+from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
+from types import MappingProxyType
 
+from orchestrator.engines.dss_import import import_dss
 from orchestrator.engines.garbage import collection_paused
 from orchestrator.engines.glm_import import import_glm
-from orchestrator.engines.supervisor import WorkerError, WorkerPool
-from orchestrator.formats.dss import reader as dss_reader
-from orchestrator.formats.dss import script as dss_script
 from orchestrator.formats.tables.reader import read_tables
+from orchestrator.formats.text import read_text
 from orchestrator.model.errors import Fault, InputError
 from orchestrator.model.feeder import Feeder
-from orchestrator.model.original import Original
+from orchestrator.model.original import Original, Provenance
 
-_TIMEOUT_S = 600.0
-_imports: ContextVar[list[tuple[Feeder, Original]] | None] = ContextVar("imports", default=None)
-
-
-@contextmanager
-def recording_imports() -> Iterator[list[tuple[Feeder, Original]]]:
-    """Collect each simulator's model that `read_model` reads in the block, however a scenario refers to it."""
-    imports: list[tuple[Feeder, Original]] = []
-    token = _imports.set(imports)
-    try:
-        yield imports
-    finally:
-        _imports.reset(token)
+MODEL_SUFFIXES = (".dss", ".glm", ".txt")
+NO_DEFINES: Mapping[str, str] = MappingProxyType({})
+_GLM_STATEMENT = re.compile(r"^\s*(module\s+powerflow|object\s+[\w.:]+\s*\{|#include\b)", re.MULTILINE)
 
 
-def read_model(path: Path) -> Feeder:
-    feeder, original = import_model(path)
-    if original and (imports := _imports.get()) is not None:
-        imports.append((feeder, original))
-    return feeder
+def read_model(path: Path, defines: Mapping[str, str] = NO_DEFINES) -> Feeder:
+    """`defines` are the values of a GLM's macros, or of a script's variables."""
+    feeder, original = import_model(path, defines)
+    return replace(feeder, provenance=Provenance(original, feeder)) if original else feeder
 
 
-def import_model(path: Path) -> tuple[Feeder, Original | None]:
+def import_model(path: Path, defines: Mapping[str, str] = NO_DEFINES) -> tuple[Feeder, Original | None]:
     """The feeder, and for a simulator's model that simulator's own solution of it."""
     with collection_paused():
-        return _imported(path)
+        return _imported(path, defines)
 
 
-def _imported(path: Path) -> tuple[Feeder, Original | None]:
+def _imported(path: Path, defines: Mapping[str, str]) -> tuple[Feeder, Original | None]:
     if path.is_dir():
+        if defines:
+            raise InputError(Fault(f"tables have no macros, so {min(defines)} cannot be defined", str(path)))
         return read_tables(path), None
-    if path.suffix.lower() == ".dss":
-        return _import_dss(path)
-    if path.suffix.lower() == ".glm":
-        return import_glm(path, {})
-    raise InputError(Fault("a model is a .dss file, a .glm file or a folder of tables", str(path)))
-
-
-def _import_dss(path: Path) -> tuple[Feeder, Original]:
-    workers = WorkerPool("orchestrator.engines.drivers.dss_import", timeout_s=_TIMEOUT_S)
-    try:
-        with ThreadPoolExecutor(1) as pool:
-            started = pool.submit(workers.version)  # while the script is read
-            script = dss_script.read_script(path)
-            started.result()
-        try:
-            solved = workers.call("resolve", statements=script.statements)
-        except WorkerError as error:
-            raise InputError(Fault(f"OpenDSS cannot build this model: {error}", str(path))) from None
-    finally:
-        workers.close()
-    return dss_reader.feeder_from(script, solved)
+    suffix = path.suffix.lower()
+    if suffix not in MODEL_SUFFIXES:
+        raise InputError(Fault("a model is a .dss, .glm or .txt file, or a folder of tables", str(path)))
+    if suffix == ".glm" or (suffix == ".txt" and _GLM_STATEMENT.search(read_text(path, any_code_page=True))):
+        return import_glm(path, defines)
+    return import_dss(path, defines)

@@ -51,6 +51,7 @@ class Panel:
     def __init__(self, names: str | Sequence[str] | None = None, timeout_s: float = DEFAULT_TIMEOUT_S) -> None:
         if not 0 < timeout_s < 1e6:
             raise InputError(f"the timeout must be above 0 and under 1,000,000 seconds, not {timeout_s:g}")
+        self.timeout_s = timeout_s
         self._required = bool(names)
         wanted = [names] if isinstance(names, str) else names or DEFAULT_ENGINES
         self.engines = [make_engine(name, timeout_s) for name in dict.fromkeys(wanted)]

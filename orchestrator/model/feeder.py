@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from types import MappingProxyType
 from typing import Any, TypeVar
@@ -23,6 +23,7 @@ from orchestrator.model.elements import (
     Transformer,
 )
 from orchestrator.model.errors import InputError, did_you_mean, listing
+from orchestrator.model.original import Provenance
 
 E = TypeVar("E", bound=Element)
 
@@ -42,6 +43,7 @@ class Feeder:
     loads: tuple[Load, ...] = ()
     ders: tuple[Der, ...] = ()
     notes: tuple[str, ...] = ()  # what was skipped or approximated on the way here
+    provenance: Provenance | None = field(default=None, compare=False)  # if imported from a simulator's model
 
     def __repr__(self) -> str:
         return f"<Feeder {self.name}: {len(self.buses)} buses, {len(self.switches)} switches, {len(self.loads)} loads>"

@@ -1,11 +1,15 @@
-"""A user's model as its own simulator solves it."""
+"""A user's model as its own simulator solves it, and the link to it that an imported feeder keeps."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
 
 from orchestrator.model.elements import Node
+
+if TYPE_CHECKING:
+    from orchestrator.model.feeder import Feeder
 
 
 @dataclass(frozen=True)
@@ -13,3 +17,20 @@ class Original:
     engine: str
     voltages_v: Mapping[Node, complex] = field(default_factory=dict)  # to neutral, at each of the user's own nodes
     failure: str = ""  # why there are none
+    supply_kva: complex | None = None  # from all its sources, if known
+    departure: str = ""  # where the import leaves the original on purpose, and why
+
+
+class Provenance:
+    """What a feeder was imported from. It outlasts changes to the feeder, so that any result can state the gap."""
+
+    def __init__(self, original: Original, as_imported: Feeder | None) -> None:
+        self.original, self.as_imported = original, as_imported
+
+    def __deepcopy__(self, _: Any) -> Provenance:
+        return self
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Workers are sent a feeder with each task, and have no use for a second one."""
+        failure = "the feeder was pickled, which leaves its original behind; load it from its file"
+        return Provenance, (Original(self.original.engine, failure=failure), None)

@@ -11,7 +11,7 @@ from orchestrator.report import style
 from orchestrator.report.charts import MOST_POINTS, Chart
 from orchestrator.report.stored import Stored
 from orchestrator.report.style import figure, numbers, texts
-from orchestrator.report.summary import checked_by, names_in, shown
+from orchestrator.report.summary import beside_original, checked_by, names_in, shown
 
 _MOST_BUILT = 200_000  # names, over all the points of a front
 
@@ -58,6 +58,7 @@ def front_chart(
             f"{title}: {row[column]:,{'.0f' if abs(row[column]) > 999 else '.4g'}}." for column, title in axes.items()
         )
         checked = checked_by(names_in(row.get("verified_by")))
+        checked = beside_original(checked, result) if result.import_doubt else checked
         verdict = shown(row.get("reason"))
         return layers | {"caption": f"Plan {row['plan']}. {figures} {checked} {verdict}".strip()}
 

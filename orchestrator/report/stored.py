@@ -50,6 +50,9 @@ class Stored:
     details: dict[str, Any]
     tables: dict[str, pd.DataFrame]
     map: dict[str, Any] | None
+    import_gap_pu: float | None = None
+    import_engine: str | None = None  # the simulator of the user's own model, if it has one
+    import_doubt: str | None = None  # why the import does not count as checked
 
     def details_as(self, kind: type[D]) -> D:
         return TypeAdapter(kind).validate_python(self.details)

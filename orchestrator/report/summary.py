@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from orchestrator.model.errors import listing
+from orchestrator.report.stored import Stored
 
 ENGINE_TITLES = {"opendss": "OpenDSS", "gridlabd": "GridLAB-D", "epri": "EPRI's OpenDSS", "native": "the native engine"}
 _NUMBER = re.compile(r"([-+]?[\d.,]+(e[-+]?\d+)?%?)?")
@@ -87,6 +88,17 @@ def checked_by(engines: Iterable[str], largest_gap_pu: float = math.nan) -> str:
         return f"Checked in {titles}.{gap}"
     solved = f"solved in {titles} only" if names else "nothing was solved"
     return f"NOT checked in two independent simulators: {solved}.{gap}"
+
+
+def beside_original(checked: str, result: Stored) -> str:
+    """Two simulators agree on a misread model too, so what `checked_by` says holds only if the import does."""
+    if not result.import_engine:
+        return checked
+    model = f"your model in {ENGINE_TITLES[result.import_engine]}"
+    if result.import_doubt:
+        solved = checked.replace("Checked in", "Solved in")
+        return f"NOT checked against {model}: {result.import_doubt}. {solved}".strip()
+    return f"{checked} The import is within {result.import_gap_pu:.1e} pu of {model}.".strip()
 
 
 def engines_behind(verified_by: Iterable[Any]) -> list[str]:

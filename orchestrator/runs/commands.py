@@ -57,6 +57,7 @@ MODEL = Option("model", "MODEL", "A .dss or .glm file, a folder of tables, a sce
 CASE = Option("case", "NAME", "The scenario's case [the first].")
 ENGINE = Option("engine", "NAME", "Repeat for several; the first is the reference [opendss, gridlabd].", repeats=True)
 TIMEOUT = Option("timeout_s", "SECONDS", "The most that one solve may take.", float, "--timeout", DEFAULT_TIMEOUT_S)
+DEFINE = Option("define", "NAME=VALUE", "A value for one of the model's macros; repeats.", repeats=True)
 OUTPUT = Option("output", "DIR", "The result folder [results/NAME-COMMAND].", Path, "--output -o")
 SEED = Option("seed", "N", "Of every random draw [the scenario's].", int)
 PLANS = Option("plans", "NAME", "Also solve this plan, and write it as a case; repeats.", flag="--plan", repeats=True)

@@ -40,5 +40,7 @@ def _text(value: object) -> str:
     if isinstance(value, BaseModel):
         return f"{type(value).__name__}{_text(list(value))}"
     if is_dataclass(value):
-        return f"{type(value).__name__}{_text([getattr(value, field.name) for field in fields(value)])}"
+        return (
+            f"{type(value).__name__}{_text([getattr(value, field.name) for field in fields(value) if field.compare])}"
+        )
     raise TypeError(f"{type(value).__name__} is not plain data, so work that depends on it cannot be stored")

@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from importlib import import_module
 from importlib.util import find_spec
 
 from orchestrator.report.charts import Chart, agreement_charts
 from orchestrator.report.page import page_of
 from orchestrator.report.stored import Stored
-from orchestrator.report.summary import Summary
+from orchestrator.report.summary import Summary, beside_original
 from orchestrator.runs.commands import Command
 
 
 def summary_of(command: Command, result: Stored) -> Summary:
     summary: Summary = import_module(f"{command.package}.summary").summarise(result)
-    return summary
+    return replace(summary, checked=beside_original(summary.checked, result))
 
 
 def charts_of(command: Command, result: Stored) -> list[Chart]:

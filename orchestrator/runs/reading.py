@@ -45,7 +45,7 @@ def read_folder(folder: Path) -> Stored:
         tables = {
             name: _read_table(folder / f"{Path(name).name}.csv", kinds) for name, kinds in record["tables"].items()
         }
-        values = {name: record[name] for name in RECORD_FIELDS}
+        values = {name: record[name] for name in RECORD_FIELDS if name in record}
         path = folder / MAP
         return Stored(**values, tables=tables, map=json.loads(read_text(path)) if MAP in record["files"] else None)
     except InputError:

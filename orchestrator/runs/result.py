@@ -32,6 +32,8 @@ class Result:
         seed: Of the random draws, if there were any.
         assumptions: What the answer takes for granted.
         warnings: What a reader of the answer should know.
+        import_gap_pu: The largest gap between the import and your own file in its own simulator. None if that could
+            not be measured, or if the feeder is from tables.
     """
 
     _command: ClassVar[Command]
@@ -42,6 +44,9 @@ class Result:
     seed: int | None = None
     assumptions: tuple[str, ...] = field(default=(), repr=False)
     warnings: tuple[str, ...] = ()
+    import_gap_pu: float | None = field(default=None, repr=False)
+    _import_engine: str | None = field(default=None, repr=False)
+    _import_doubt: str | None = field(default=None, repr=False)
     _files: Mapping[str, str] = field(default_factory=dict, repr=False)
     _map: dict[str, Any] | None = field(default=None, repr=False)
     _details: RunDetails = field(default=RunDetails(), repr=False)
@@ -81,6 +86,9 @@ class Result:
             details=self._details.as_json(),
             tables={name: value for name, value in values.items() if isinstance(value, pd.DataFrame)},
             map=self._map,
+            import_gap_pu=self.import_gap_pu,
+            import_engine=self._import_engine,
+            import_doubt=self._import_doubt,
         )
 
 

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
-from orchestrator.engines.importing import read_model
+from orchestrator.engines.importing import MODEL_SUFFIXES, NO_DEFINES, read_model
 from orchestrator.formats.bundled import bundled_scenarios
 from orchestrator.formats.text import recording_inputs
 from orchestrator.model.errors import Fault, InputError, did_you_mean, listing
@@ -30,18 +30,18 @@ PathLike = str | os.PathLike[str]
 _SUFFIXES = (".yaml", ".yml")
 
 
-def read_scenario(source: PathLike) -> ResolvedScenario:
+def read_scenario(source: PathLike, defines: Mapping[str, str] = NO_DEFINES) -> ResolvedScenario:
     path = _locate(source, Path())
     if path.is_dir() and (path / "scenario.yaml").is_file():
         path /= "scenario.yaml"
-    elif path.is_dir() or path.suffix.lower() in (".dss", ".glm"):
+    elif path.is_dir() or path.suffix.lower() in MODEL_SUFFIXES:
         raise InputError(Fault("this is a model, not a scenario; `feeder init` writes a scenario for it", str(path)))
-    return _read(path, ())
+    return _read(path, (), defines)
 
 
-def read_scenario_or_model(source: PathLike) -> ResolvedScenario:
+def read_scenario_or_model(source: PathLike, defines: Mapping[str, str] = NO_DEFINES) -> ResolvedScenario:
     """A model gets the default rules."""
-    return _load_any(_locate(source, Path()), ())
+    return _load_any(_locate(source, Path()), (), defines)
 
 
 def _locate(source: PathLike, base: Path) -> Path:
@@ -63,13 +63,13 @@ def _locate(source: PathLike, base: Path) -> Path:
     raise InputError(f'"{text}" is neither a file, a folder nor a bundled name{hint}')
 
 
-def _load_any(path: Path, within: tuple[Path, ...]) -> ResolvedScenario:
+def _load_any(path: Path, within: tuple[Path, ...], defines: Mapping[str, str]) -> ResolvedScenario:
     if path.is_dir() and (path / "scenario.yaml").is_file() and not any(path.glob("*[sS]ources.*")):
         path /= "scenario.yaml"
     if path.suffix.lower() in _SUFFIXES:
-        return _read(path, within)
+        return _read(path, within, defines)
     with recording_inputs() as hashes:
-        feeder = read_model(path)
+        feeder = read_model(path, defines)
     return ResolvedScenario.around(feeder, _relative(hashes, path if path.is_dir() else path.parent))
 
 
@@ -83,7 +83,7 @@ def _relative(hashes: Mapping[Path, str], folder: Path) -> dict[str, str]:
     }
 
 
-def _read(path: Path, within: tuple[Path, ...]) -> ResolvedScenario:
+def _read(path: Path, within: tuple[Path, ...], defines: Mapping[str, str]) -> ResolvedScenario:
     if path.resolve() in within:
         raise InputError("the feeder leads back to this scenario")
     with recording_inputs() as hashes:
@@ -94,7 +94,9 @@ def _read(path: Path, within: tuple[Path, ...]) -> ResolvedScenario:
         spec = migrated(document.validated(ScenarioFile))
         model = None
         with document.at("feeder"):
-            model = _load_any(_locate(spec.feeder, path.parent), (*within, path.resolve())).feeder()
+            model = _load_any(
+                _locate(spec.feeder, path.parent), (*within, path.resolve()), {**spec.define, **defines}
+            ).feeder()
         if model is None:
             document.faults.raise_any()
         assert model

@@ -4,7 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
+from orchestrator.engines.import_gap import import_gap
+from orchestrator.engines.panel import Panel
+from orchestrator.engines.readings import Readings
 from orchestrator.model.errors import Fault, InputError, did_you_mean, listing
 from orchestrator.model.feeder import Feeder
 from orchestrator.operations.limits import EmergencyVoltages, Rules
@@ -73,6 +77,18 @@ class ResolvedScenario:
     def feeder(self, case: str | None = None) -> Feeder:
         """The feeder as a case changes it; the first case unless one is named."""
         return self.feeders[self.case_named(case)]
+
+    def record(self, panel: Panel, solved: Readings | None = None) -> dict[str, Any]:
+        """The fields of a `Result` that say what it was made from. `solved` may save a solve of the import."""
+        fields = {"name": self.name, "inputs": self.inputs, "engines": panel.versions}
+        if not (provenance := self.feeder().provenance):
+            return fields
+        gap = import_gap(provenance, panel, solved)
+        return fields | {
+            "import_gap_pu": gap.gap_pu,
+            "_import_engine": provenance.original.engine,
+            "_import_doubt": gap.doubt(self.rules.engine_gap_pu) or None,
+        }
 
     def case_named(self, case: str | None) -> str:
         if case is not None and case not in self.feeders:

@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import re
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
+from orchestrator.model.errors import InputError
 from orchestrator.model.feeder import Feeder
 from orchestrator.scenario.loading import PathLike as PathLike
 from orchestrator.scenario.loading import read_scenario, read_scenario_or_model
 from orchestrator.scenario.resolved import ResolvedScenario
+
+Defines = Mapping[str, object] | Iterable[str]
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -44,11 +48,23 @@ class Scenario:
         return self._resolved.feeder(case)
 
 
-def load_scenario(source: PathLike) -> Scenario:
+def defined(define: Defines) -> dict[str, str]:
+    if isinstance(define, Mapping):
+        pairs = [(str(name), "=", str(value)) for name, value in define.items()]
+    else:
+        pairs = [text.partition("=") for text in ([define] if isinstance(define, str) else define)]
+    for name, equals, value in pairs:
+        if not equals or not re.fullmatch(r"@?[\w.:]+", name.strip()) or not value.isprintable():
+            raise InputError(f"a macro is defined as NAME=VALUE on one line, not as {name + equals + value!r}")
+    return {name.strip(): value for name, _, value in pairs}
+
+
+def load_scenario(source: PathLike, *, define: Defines = ()) -> Scenario:
     """Read a scenario, and check its every name against its feeder.
 
     Args:
         source: A YAML file, a folder that holds `scenario.yaml`, or a bundled name such as `ieee123`.
+        define: Values for the model's macros, as a mapping or as texts `NAME=VALUE`.
 
     Returns:
         A `Scenario`, which every study takes.
@@ -56,15 +72,16 @@ def load_scenario(source: PathLike) -> Scenario:
     Raises:
         InputError: With all the file's faults, each at its line.
     """
-    resolved = read_scenario(source)
+    resolved = read_scenario(source, defined(define))
     return Scenario(name=resolved.name, inputs=resolved.inputs, _resolved=resolved)
 
 
-def load_feeder(source: PathLike) -> Feeder:
+def load_feeder(source: PathLike, *, define: Defines = ()) -> Feeder:
     """Read a feeder.
 
     Args:
         source: A .dss or .glm file, a folder of tables, or a scenario or bundled name, whose first case is taken.
+        define: Values for the model's macros, as a mapping or as texts `NAME=VALUE`.
 
     Returns:
         An immutable `Feeder`. Its `notes` say what the import skipped or approximated.
@@ -72,7 +89,7 @@ def load_feeder(source: PathLike) -> Feeder:
     Raises:
         InputError: With all the model's faults, each at its line.
     """
-    return read_scenario_or_model(source).feeder()
+    return read_scenario_or_model(source, defined(define)).feeder()
 
 
 def resolve(source: Scenario | PathLike) -> ResolvedScenario:
@@ -80,10 +97,12 @@ def resolve(source: Scenario | PathLike) -> ResolvedScenario:
     return resolve_any(source) if isinstance(source, Scenario) else read_scenario(source)
 
 
-def resolve_any(source: Scenario | Feeder | PathLike) -> ResolvedScenario:
+def resolve_any(source: Scenario | Feeder | PathLike, define: Defines = ()) -> ResolvedScenario:
     """A scenario as it is, or a model with the default rules."""
+    if define and isinstance(source, Scenario | Feeder):
+        raise InputError("macros are defined as a model is read: give `define` to load_scenario or load_feeder")
     if isinstance(source, Scenario):
         return replace(source._resolved, name=source.name)  # noqa: SLF001 - the one way in
     if isinstance(source, Feeder):
         return ResolvedScenario.around(source, {})
-    return read_scenario_or_model(source)
+    return read_scenario_or_model(source, defined(define))

@@ -27,6 +27,8 @@ class ScenarioFile(PlanningSections, Changes):
     format: Annotated[int, Field(ge=1, le=FORMAT)]
     feeder: Name
     """A model, relative to this file, or a bundled name."""
+    define: dict[Name, Name] = {}
+    """Values for the macros of a GridLAB-D model, or the variables of an OpenDSS script."""
     name: Name | None = None
     assumptions: list[str] = []
     critical_loads: list[Name] = []

@@ -1,8 +1,8 @@
 """What the tests of readers share."""
 
+from orchestrator.engines.import_gap import beside_original
 from orchestrator.engines.readings import Readings
 from orchestrator.model.state import State
-from orchestrator.tools.crosscheck.run import beside
 from orchestrator.topology.circuit import energise
 
 
@@ -20,8 +20,7 @@ def gaps_from(original, feeder, panel):
     rows = {}
     for flow in panel.solve(circuit, controls=False):
         assert flow.solved, f"{flow.engine} {flow.message}"
-        added_v = {node: volts for node, volts in flow.voltages_v.items() if node[0].endswith(" tap")}
-        rows[flow.engine] = beside("original", Readings(circuit, flow), original.voltages_v | added_v).row(0)
+        rows[flow.engine] = beside_original(original, Readings(circuit, flow)).row(0)
     return rows
 
 

@@ -9,6 +9,7 @@ import array
 import contextlib
 import math
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -73,8 +74,9 @@ class Script:
         return Fault(f"{subject} {problem}", *self.origins.get(key, (self.file, None)))
 
 
-def read_script(path: Path) -> Script:
+def read_script(path: Path, defines: Mapping[str, str] | None = None) -> Script:
     reader = _Reader(path)
+    reader.variables = {f"@{name.lower().lstrip('@')}": value for name, value in (defines or {}).items()}
     try:
         reader.run(path)
     except InputError as error:

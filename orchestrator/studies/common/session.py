@@ -77,9 +77,7 @@ class Session:
         """The fields that every `Result` has."""
         return {
             "_map": self.map.finished(self.scenario.feeder()),
-            "name": self.scenario.name,
-            "inputs": self.scenario.inputs,
-            "engines": self.panel.versions,
+            **self.scenario.record(self.panel),
             "assumptions": tuple(dict.fromkeys(self.assumptions)),
             "warnings": tuple(dict.fromkeys(self.warnings)),
             "_details": replace(

@@ -74,7 +74,7 @@ def _ranking(zones: pd.DataFrame) -> Listing:
     columns = {"Rank": "rank", "Zone of": "zone", "Outages": "outages:,", "Critical kW lost": "critical_kw_lost:,.0f"}
     columns |= {"kW lost": "kw_lost:,.0f", "Baseline kW": "baseline_kw_lost:,.0f", "Customers": "customers_lost:,"}
     columns |= {"Baseline customers": "baseline_customers_lost:,", "Open": "to_open", "Close": "to_close"}
-    columns |= {"Islands": "grid_forming", "Checked by": "verified_by"}
+    columns |= {"Islands": "grid_forming", "Solved in": "verified_by"}
     known = {heading: spec for heading, spec in columns.items() if spec.partition(":")[0] in zones}
     note = (
         "Outages that leave the same feeder are one zone, named after one of them. contingencies.csv has every outage. "

@@ -246,7 +246,7 @@ def _least_lossy(cases: pd.DataFrame, networks: pd.DataFrame) -> tuple[list[str]
         "Lowest pu": "v_min_pu:.4f",
         "Open": "to_open",
         "Close": "to_close",
-        "Checked by": "verified_by",
+        "Solved in": "verified_by",
     }
     return answer, [
         listed(

@@ -28,7 +28,7 @@ def summarise(result: Stored) -> Summary:
     if not ties["recommended"].any():
         answer.append("No plan is recommended; ties.csv gives each one's reason.")
     columns = {"Plan": "plan", "NRC": "nrc:.3f", "NRS": "nrs:.4f", "NRA kW": "nra_kw:,.1f", "NRL kW": "nrl_kw:,.2f"}
-    columns |= {"Distance": "distance:.3f", "Checked by": "verified_by"}
+    columns |= {"Distance": "distance:.3f", "Solved in": "verified_by"}
     note = "Distance is from the satisfaction levels asked for. More NRC and NRA are better, and less NRS and NRL."
     return Summary(
         [*answer, counts, "plans.yaml holds the recommended plan as a case; --plan NAME adds any other."],

@@ -9,7 +9,8 @@ from pathlib import Path
 from typing import Literal, cast
 
 from orchestrator.engines import DEFAULT_TIMEOUT_S
-from orchestrator.engines.importing import import_model, recording_imports
+from orchestrator.engines.comparison import beside
+from orchestrator.engines.importing import import_model
 from orchestrator.engines.panel import Panel
 from orchestrator.engines.readings import Readings
 from orchestrator.formats.dss import writer as dss
@@ -20,8 +21,7 @@ from orchestrator.model.elements import SPLIT, Node
 from orchestrator.model.errors import InputError, did_you_mean, listing
 from orchestrator.model.feeder import Feeder
 from orchestrator.model.state import State
-from orchestrator.scenario.scenario import PathLike, Scenario, resolve_any
-from orchestrator.tools.common.comparison import beside
+from orchestrator.scenario.scenario import Defines, PathLike, Scenario, resolve_any
 from orchestrator.tools.convert.result import ConvertResult, Details
 from orchestrator.topology.circuit import Circuit, energise
 
@@ -36,7 +36,12 @@ class _Written:
 
 
 def convert(
-    model: Feeder | Scenario | PathLike, to: Format, *, case: str | None = None, timeout_s: float = DEFAULT_TIMEOUT_S
+    model: Feeder | Scenario | PathLike,
+    to: Format,
+    *,
+    case: str | None = None,
+    timeout_s: float = DEFAULT_TIMEOUT_S,
+    define: Defines = (),
 ) -> ConvertResult:
     """Write a feeder whole, with its controls and open switches, and with taps and capacitors as they settle.
 
@@ -47,6 +52,7 @@ def convert(
         to: `dss`, `glm` or `csv`.
         case: One of the scenario's cases; the first unless given.
         timeout_s: The most that one solve may take.
+        define: Values for a model's macros, as a mapping or as texts `NAME=VALUE`.
 
     Returns:
         A result with `files`, each one's text by its name; `gap_pu`, between the solutions of what was read and what is
@@ -55,15 +61,18 @@ def convert(
     to = cast(Format, str(to).lower())
     if to not in _WRITERS:
         raise InputError(f'there is no format "{to}", only {listing(_WRITERS)}{did_you_mean(str(to), _WRITERS)}')
-    with recording_imports() as imports:
-        scenario = resolve_any(model)
+    scenario = resolve_any(model, define)
     feeder = scenario.feeder(case)
     circuit = energise(feeder, State.switched(feeder))
     warnings = list(feeder.notes)
     # A simulator's model comes with the taps that its own simulator found.
-    original = next((found for read, found in imports if replace(read, name=feeder.name) == feeder), None)
+    read = feeder.provenance
+    original = (
+        read.original if read and read.as_imported and replace(read.as_imported, name=feeder.name) == feeder else None
+    )
     with Panel("opendss", timeout_s) as panel:
         flow = panel.solve_reference(circuit, controls=not original or bool(original.failure))
+        record = scenario.record(panel, Readings(circuit, flow) if flow.solved else None)
         settled = flow.settled(feeder)
         if circuit.locked and to != "csv":
             warnings.append(f"fed from its output, regulator {listing(circuit.locked)} is written fixed at neutral")
@@ -98,9 +107,7 @@ def convert(
         if gap_pu > scenario.rules.engine_gap_pu:
             warnings.append(f"the converted model differs by {gap_pu:.2g} pu, starting at {row['parts_at']}")
     return ConvertResult(
-        name=scenario.name,
-        inputs=scenario.inputs,
-        engines=panel.versions,
+        **record,
         warnings=tuple(warnings),
         files=written.files,
         gap_pu=gap_pu,

@@ -4,39 +4,36 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
 
 from orchestrator.engines import DEFAULT_TIMEOUT_S
-from orchestrator.engines.importing import recording_imports
+from orchestrator.engines.comparison import Comparison
+from orchestrator.engines.import_gap import ORIGINAL, beside_original, is_as_imported
 from orchestrator.engines.panel import Panel
 from orchestrator.engines.readings import Readings
 from orchestrator.formats.tables.voltages import read_voltages
 from orchestrator.formats.text import recording_inputs
 from orchestrator.model.elements import Node
-from orchestrator.model.errors import EngineError, InputError, count_of, listing
+from orchestrator.model.errors import EngineError, InputError
 from orchestrator.model.feeder import Feeder
-from orchestrator.model.original import Original
+from orchestrator.model.original import Provenance
 from orchestrator.model.state import State
 from orchestrator.operations.mapping import MapBuilder, shown_limits
 from orchestrator.operations.tables import GAP_COLUMNS
 from orchestrator.operations.verdict import verdict_of
-from orchestrator.scenario.scenario import PathLike, Scenario, resolve_any
-from orchestrator.tools.common.comparison import Comparison, beside
+from orchestrator.scenario.scenario import Defines, PathLike, Scenario, resolve_any
 from orchestrator.tools.common.one_state import no_answer, state_assumptions, switched_circuit
 from orchestrator.tools.crosscheck.result import CrosscheckResult, Details
 from orchestrator.topology.circuit import energise
 
-ORIGINAL = "original"
 _COLUMNS = [
     *GAP_COLUMNS,
     *("within_tolerance", "parts_at", "nodes", "max_magnitude_pu", "max_angle_deg", "max_current_a", "worst_element"),
     *("losses_kw", "reference_losses_kw", "source_kw", "reference_source_kw", "source_kvar", "reference_source_kvar"),
 ]
 _NODE_COLUMNS = ["engine", "bus", "phase", "v_pu", "reference_v_pu", "angle_deg", "reference_angle_deg", "gap_pu"]
-_LIVE_PU = 0.8  # a phase that is only coupled to live ones stays under this
 
 
 def crosscheck(
@@ -50,6 +47,7 @@ def crosscheck(
     tolerance_pu: float | None = None,
     fixed_taps: bool = False,
     timeout_s: float = DEFAULT_TIMEOUT_S,
+    define: Defines = (),
 ) -> CrosscheckResult:
     """Compare each engine, the model in its own simulator, and your own voltages with the first engine.
 
@@ -63,6 +61,7 @@ def crosscheck(
         tolerance_pu: The largest gap that agrees; the scenario's `limits.engine_gap_pu` unless given.
         fixed_taps: Keep regulators and capacitors as the model has them.
         timeout_s: The most that one solve may take.
+        define: Values for a model's macros, as a mapping or as texts `NAME=VALUE`.
 
     Returns:
         A result with `agrees`, and the tables `agreement` and `differences`.
@@ -72,8 +71,7 @@ def crosscheck(
     """
     if tolerance_pu is not None and not 0 <= tolerance_pu < math.inf:
         raise InputError(f"the tolerance must be 0 pu or more, not {tolerance_pu:g}")
-    with recording_imports() as imports:
-        scenario = resolve_any(model)
+    scenario = resolve_any(model, define)
     tolerance_pu = scenario.rules.engine_gap_pu if tolerance_pu is None else tolerance_pu
     circuit = switched_circuit(scenario.feeder(case), open, close)
     warnings, assumptions = list(circuit.whole.notes), state_assumptions(circuit)
@@ -85,11 +83,13 @@ def crosscheck(
             raise no_answer(circuit, failed, flows)
         reference, *others = (Readings(circuit, flow) for flow in flows)
         comparisons = [Comparison(each.flow.engine, reference, each.voltages_pu, each) for each in others]
-        for feeder, original in imports:
-            comparisons += _with_original(panel, feeder, original, reference, warnings)
-            assumptions.append(
-                f"The row `{ORIGINAL}` is the model as written, solved in {original.engine}, at its own taps."
-            )
+        record = scenario.record(panel, reference)
+        if (provenance := circuit.whole.provenance) and provenance.original.failure:
+            warnings.append(f"the import is NOT checked against the original model: {provenance.original.failure}")
+        elif provenance:
+            comparisons.append(_with_original(panel, provenance, reference))
+            simulator = provenance.original.engine
+            assumptions.append(f"The row `{ORIGINAL}` is the model as written, solved in {simulator}, at its own taps.")
     if against is not None:
         comparisons.append(Comparison(Path(against).name, reference, _centred(given_pu, reference)))
         assumptions.append(f"{Path(against).name} is taken to have the taps and capacitors that {flows[0].engine} has.")
@@ -98,10 +98,9 @@ def crosscheck(
     verdict, drawn = verdict_of(circuit, flows, scenario.rules), MapBuilder(scenario.rules.critical)
     drawn.add("Feeder", "solved state", circuit.whole, verdict)
     agreement = pd.DataFrame([each.row(tolerance_pu) for each in comparisons], columns=_COLUMNS)
+    record["inputs"] = {**scenario.inputs, **{path.name: digest for path, digest in hashes.items()}}
     return CrosscheckResult(
-        name=scenario.name,
-        inputs={**scenario.inputs, **{path.name: digest for path, digest in hashes.items()}},
-        engines=panel.versions,
+        **record,
         assumptions=tuple(assumptions),
         warnings=(*panel.warnings, *warnings),
         agrees=bool(agreement["within_tolerance"].all()),
@@ -113,35 +112,17 @@ def crosscheck(
     )
 
 
-def _with_original(
-    panel: Panel, feeder: Feeder, original: Original, solved: Readings, warnings: list[str]
-) -> list[Comparison]:
+def _with_original(panel: Panel, provenance: Provenance, solved: Readings) -> Comparison:
     """The import, before any change that a scenario or option makes, against the user's file in its own simulator."""
-    if original.failure:
-        warnings.append(f"the import is NOT checked against the original model: {original.failure}")
-        return []
-    circuit = energise(feeder, State.switched(feeder))
-    if replace(solved.flow.settled(solved.circuit.live), name=feeder.name) != circuit.live:
+    feeder = provenance.as_imported
+    assert feeder
+    if not is_as_imported(solved, feeder):
+        circuit = energise(feeder, State.switched(feeder))
         flow = panel.solve_reference(circuit, controls=False)
         if not flow.solved:
             raise EngineError(f"{flow.engine}, on the model as imported: {flow.message}")
         solved = Readings(circuit, flow)
-    # GridLAB-D's sweep shows dead buses as live, so only OpenDSS can tell.
-    if original.engine == "opendss" and (
-        lost := {
-            node[0]: None
-            for node in feeder.nodes
-            if node not in circuit.trace.source
-            and abs(original.voltages_v.get(node, 0)) > _LIVE_PU * 1000 * feeder.bus[node[0]].kv_ln
-        }
-    ):
-        warnings.append(
-            f"{count_of(len(lost), 'bus', 'buses')} with a voltage in the original are dead here: {listing(lost)}"
-        )
-    # A bus that the import added, as behind a tap changer, is in no original.
-    added_v = {node: volts for node, volts in solved.flow.voltages_v.items() if node not in original.voltages_v}
-    whole = beside(ORIGINAL, solved, {**original.voltages_v, **added_v})
-    return [replace(whole, voltages_pu={node: v for node, v in whole.voltages_pu.items() if node not in added_v})]
+    return beside_original(provenance.original, solved)
 
 
 def _centred(given_pu: Mapping[Node, complex | float], reference: Readings) -> dict[Node, complex | float]:

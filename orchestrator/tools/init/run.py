@@ -11,7 +11,7 @@ from orchestrator.engines.readings import Readings
 from orchestrator.formats.bundled import bundled_scenarios
 from orchestrator.operations.feasibility import flow_failures, graph_failures
 from orchestrator.operations.limits import Rules
-from orchestrator.scenario.scenario import PathLike, resolve_any
+from orchestrator.scenario.scenario import Defines, PathLike, defined, resolve_any
 from orchestrator.scenario.schema import FORMAT
 from orchestrator.tools.common.one_state import switched_circuit
 from orchestrator.tools.init.examples import examples_of
@@ -26,22 +26,24 @@ _FEW_SUPPLIERS = 10  # a study combines every path of each load to every source 
 _MOST_SWITCHES_LISTED = 12
 
 
-def init(model: PathLike, *, timeout_s: float = DEFAULT_TIMEOUT_S) -> InitResult:
+def init(model: PathLike, *, timeout_s: float = DEFAULT_TIMEOUT_S, define: Defines = ()) -> InitResult:
     """Make a commented scenario that suits a model, from its solved normal state.
 
     Args:
         model: A .dss or .glm file, a folder of tables, or a bundled name.
         timeout_s: The most that one solve may take.
+        define: Values for a model's macros, as a mapping or as texts `NAME=VALUE`.
 
     Returns:
         A result with the `critical_loads` that were chosen, and the tables `inferred` and `devices`. Its `write`
         makes `scenario.yaml`.
     """
-    scenario = resolve_any(model)
+    scenario = resolve_any(model, define)
     feeder, rules = scenario.feeder(), Rules(service_overloads_fail=False)  # as a study judges
     circuit = switched_circuit(feeder, (), ())
     with Panel("opendss", timeout_s) as panel:
         flow = panel.solve_reference(circuit)
+        record = scenario.record(panel, Readings(circuit, flow) if flow.solved else None)
     breaches = [str(each) for each in flow_failures(Readings(circuit, flow), rules)] if flow.solved else []
     obstacles = [str(each) for each in graph_failures(circuit, rules)]
     obstacles += [] if flow.solved else [f"no_solution: opendss {flow.message}"]
@@ -52,9 +54,7 @@ def init(model: PathLike, *, timeout_s: float = DEFAULT_TIMEOUT_S) -> InitResult
     path = Path(os.fspath(model) if Path(model).exists() else os.fspath(model).replace("\\", "/"))
     bundled = os.fspath(model) in bundled_scenarios() and not path.is_file() and not any(path.glob("*sources.*"))
     return InitResult(
-        name=scenario.name,
-        inputs=scenario.inputs,
-        engines=panel.versions,
+        **record,
         warnings=(*feeder.notes, *(f"the normal state is not feasible: {each}" for each in obstacles)),
         critical_loads=tuple(critical),
         inferred=inferred_table(feeder, classes, devices),
@@ -63,6 +63,7 @@ def init(model: PathLike, *, timeout_s: float = DEFAULT_TIMEOUT_S) -> InitResult
         _context={
             "format": FORMAT,
             "feeder": feeder,
+            "defines": defined(define),
             "buses": buses,
             "critical": {bus: feeder.load_kva_by_bus[bus].real for bus in critical},
             "rules": rules,

@@ -11,11 +11,14 @@ import pandas as pd
 from orchestrator.engines import DEFAULT_TIMEOUT_S
 from orchestrator.engines.panel import Panel
 from orchestrator.engines.readings import Readings
+from orchestrator.model.errors import listing
 from orchestrator.model.feeder import Feeder
+from orchestrator.model.state import State
 from orchestrator.operations.mapping import MapBuilder, shown_limits
 from orchestrator.operations.tables import agreement_table
 from orchestrator.operations.verdict import verdict_of
-from orchestrator.scenario.scenario import PathLike, Scenario, resolve_any
+from orchestrator.report.summary import ENGINE_TITLES
+from orchestrator.scenario.scenario import Defines, PathLike, Scenario, resolve_any
 from orchestrator.tools.common.one_state import no_answer, state_assumptions, switched_circuit
 from orchestrator.tools.solve.result import Details, SolveResult
 
@@ -41,6 +44,7 @@ def solve(
     engine: str | Sequence[str] | None = None,
     fixed_taps: bool = False,
     timeout_s: float = DEFAULT_TIMEOUT_S,
+    define: Defines = (),
 ) -> SolveResult:
     """Solve one switch state. An island gets a grid-forming DER, and no load is shed.
 
@@ -52,6 +56,7 @@ def solve(
         engine: A name or several, the first being the reference; OpenDSS and GridLAB-D unless given.
         fixed_taps: Keep regulators and capacitors as the model has them.
         timeout_s: The most that one solve may take.
+        define: Values for a model's macros, as a mapping or as texts `NAME=VALUE`.
 
     Returns:
         A result with `feasible`, `reason`, `verified_by`, `v_min_pu`, `v_max_pu` and `losses_kw`, and the first
@@ -60,10 +65,11 @@ def solve(
     Raises:
         EngineError: If an engine gives no answer.
     """
-    scenario = resolve_any(model)
+    scenario = resolve_any(model, define)
     circuit = switched_circuit(scenario.feeder(case), open, close)
     with Panel(engine, timeout_s) as panel:
         flows = panel.solve(circuit, controls=not fixed_taps)
+        record = scenario.record(panel, Readings(circuit, flows[0]) if flows[0].solved else None)
     # Of the default pair, one that cannot represent the model is a warning; one that was asked for is an error.
     if failed := [
         flow for flow in flows if not flow.solved and (flow.status != "unsupported" or engine or flow is flows[0])
@@ -77,11 +83,9 @@ def solve(
     drawn = MapBuilder(scenario.rules.critical)
     drawn.add("Feeder", "solved state", circuit.whole, verdict)
     return SolveResult(
-        name=scenario.name,
-        inputs=scenario.inputs,
-        engines=panel.versions,
+        **record,
         assumptions=tuple(state_assumptions(circuit)),
-        warnings=(*panel.warnings, *circuit.whole.notes, *verdict.warnings),
+        warnings=(*panel.warnings, *circuit.whole.notes, *verdict.warnings, *_moved_from_original(readings)),
         **figures,
         voltages=voltages_table(readings),
         currents=_currents_table(readings),
@@ -102,6 +106,21 @@ def solve(
             open_switches=circuit.whole.in_switch_order(circuit.state.open_switches),
         ),
     )
+
+
+def _moved_from_original(readings: Readings) -> list[str]:
+    """The gap of an import is at its simulator's taps, so an answer at others says that it is."""
+    feeder, flow = readings.circuit.whole, readings.flow
+    if not (provenance := feeder.provenance) or readings.circuit.state != State.switched(feeder):
+        return []
+    moved = [unit.key for unit in feeder.regulators if flow.taps.get(unit.name, unit.tap) != unit.tap]
+    moved += [
+        bank.key for bank in feeder.capacitors if flow.capacitors_closed.get(bank.name, bank.closed) != bank.closed
+    ]
+    if not moved:
+        return []
+    simulator = ENGINE_TITLES[provenance.original.engine]
+    return [f"controls moved {listing(moved)} from where {simulator} leaves your model; fixed taps keep them there"]
 
 
 def voltages_table(readings: Readings) -> pd.DataFrame:

@@ -78,6 +78,7 @@ def solve_many(
             summary, phasors_pu = _natively(feeder, scenario.rules, rows, not fixed_taps, voltages, threads)
         else:
             summary, phasors_pu = _one_by_one(panel, feeder, scenario.rules, rows, not fixed_taps, voltages, threads)
+        record = scenario.record(panel)
     summary.index = states.index
     magnitudes = angles = None
     if phasors_pu is not None:
@@ -85,9 +86,7 @@ def solve_many(
         magnitudes = pd.DataFrame(abs(phasors_pu), states.index, nodes, copy=False)
         angles = pd.DataFrame(np.angle(phasors_pu, deg=True), states.index, nodes, copy=False).where(magnitudes > 0)
     return SolveManyResult(
-        name=scenario.name,
-        inputs=scenario.inputs,
-        engines=panel.versions,
+        **record,
         assumptions=("In an island one DER holds 1.0 pu, and no load is shed.",) if feeder.ders else (),
         warnings=(*panel.warnings, *feeder.notes),
         summary=summary,
