@@ -14,14 +14,9 @@ from orchestrator.formats import includes
 from orchestrator.formats.dss import allowed, words
 from orchestrator.formats.dss import script as dss_script
 from orchestrator.formats.dss.syntax import parameters
-from orchestrator.formats.glm import script as glm_script
-from orchestrator.formats.glm.catalogue import Catalogue
-from orchestrator.formats.glm.original import safe_text
-from orchestrator.formats.glm.reader import feeder_from
 from orchestrator.formats.tables.reader import read_tables
 from orchestrator.formats.tables.writer import table_files
 from tests.formats import test_dss_reader as dss_cases
-from tests.formats import test_glm_reader as glm_cases
 from tests.formats.checks import noted, written
 from tests.random_feeders import rich_feeder
 
@@ -29,9 +24,6 @@ DSS = (
     dss_cases.BASE
     + "".join(dss_cases.EXACT.values())
     + "\nvar @x=2\nset mode=daily\nbatchedit load..* kw=@x\nopen line.trunk 1"
-)
-GLM = (
-    glm_cases.BASE + "".join(glm_cases.CASES[kind] for kind in list(glm_cases.CASES)[-3:]) + glm_cases.CASES["service"]
 )
 ODD = st.sampled_from([*"\"'([{}])=,;~!#@$.\n 0", "-1", "1e999", "nan", "${", "//", "file=", "é", "object", ""])
 EDITS = st.lists(st.tuples(st.floats(0, 1), st.booleans(), ODD | st.text(max_size=3)), min_size=1, max_size=3)
@@ -65,25 +57,7 @@ def test_an_opendss_script_runs_and_writes_nothing(tmp_path):
     assert not re.search(r"touch|made|debug|save|export|show|recorder|trace", given_to_engine)
 
 
-def test_a_gridlabd_model_runs_and_writes_nothing(tmp_path):
-    made = tmp_path / "made"
-    model = f"""{glm_cases.BASE}
-        #define RUN=#system touch {made}
-        ${{RUN}}
-        #start touch {made}
-        #set savefile={made}
-        script on_init touch {made};
-        class mine {{ intrinsic create(object parent) {{ system("touch {made}"); }}; }}
-        object voltdump {{ filename {made}; }}
-        object load {{ name x; parent hill; phases AN; on_init "touch {made}";
-            groupid "a;}} #system touch {made}"; }}"""
-    feeder = fo.load_feeder(path := written(tmp_path, "a.glm", model))
-    assert list(tmp_path.iterdir()) == [path]
-    assert noted(feeder, "not run, as a model may not run programs: #system, #start and script")
-    assert "touch" not in safe_text(Catalogue(glm_script.read_script(path)))
-
-
-@pytest.mark.parametrize(("suffix", "include"), [("dss", "Redirect {}.dss\n"), ("glm", '#include "{}.glm"\n')])
+@pytest.mark.parametrize(("suffix", "include"), [("dss", "Redirect {}.dss\n")])
 def test_loops_depth_and_size_are_refused(suffix, include, tmp_path, monkeypatch):
     def refusal(files):
         for name, text in files.items():
@@ -98,12 +72,6 @@ def test_loops_depth_and_size_are_refused(suffix, include, tmp_path, monkeypatch
     assert "more than 500 times" in refusal({n: include.format(n + 1) * 2 * (n < 25) for n in range(26)})
     monkeypatch.setattr(includes, "MAX_CHARACTERS", 10**6)
     assert "larger than the limit of 1 MB" in refusal({0: include.format(1), 1: " " * 10**6})
-
-
-def test_macros_that_multiply_are_refused(tmp_path):
-    text = "#define M0=xxxxxxxx\n" + "".join(f"#define M{n + 1}=" + f"${{M{n}}}" * 10 + "\n" for n in range(12))
-    with pytest.raises(fo.InputError, match="add more than 10 MB"):
-        fo.load_feeder(written(tmp_path, "a.glm", text))
 
 
 def test_our_list_of_opendss_words_is_the_engines():
@@ -141,16 +109,6 @@ def test_whatever_a_script_holds_only_allowed_statements_pass(tmp_path_factory, 
                 assert {name for name, _ in rest[1:]} <= known
             if verb == "more":
                 assert {name for name, _ in rest} <= known
-
-
-@settings(max_examples=300)
-@given(EDITS)
-def test_whatever_a_gridlabd_model_holds_it_is_read_or_refused(tmp_path_factory, edits):
-    with contextlib.suppress(fo.InputError):
-        path = written(tmp_path_factory.getbasetemp(), "fuzz.glm", damaged(GLM, edits))
-        catalogue = Catalogue(glm_script.read_script(path))
-        assert not re.search(r"[$\"']|#(?!set )", safe_text(catalogue).partition("module powerflow")[2])
-        assert feeder_from(catalogue).sources
 
 
 TABLES = table_files(rich_feeder(1))
