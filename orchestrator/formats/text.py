@@ -6,7 +6,7 @@ import codecs
 import hashlib
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
@@ -24,6 +24,7 @@ _MARKS = (
 )
 _FOREIGN = re.compile("[^\0-\x7f]{0,3}[\udc80-\udcff][^\0-\x7f]{3}|[\udc81\udc8d\udc8f\udc90\udc9d]")
 _hashes: ContextVar[dict[Path, str] | None] = ContextVar("hashes", default=None)
+_inputs: dict[Path, set[str]] = {}  # a result may be written long after its files were read
 
 
 @contextmanager
@@ -40,6 +41,12 @@ def recording_inputs() -> Iterator[dict[Path, str]]:
             outer.update(hashes)
 
 
+def was_input(path: Path, digests: Collection[str]) -> bool:
+    """Whether a result with these inputs was made from the file. One of a bare `Feeder` has none, and may have been."""
+    read = _inputs.get(path.resolve(), set())
+    return bool(read.intersection(digests) if digests else read)
+
+
 def read_bytes(path: Path) -> bytes:
     try:
         if not path.is_file():
@@ -51,6 +58,7 @@ def read_bytes(path: Path) -> bytes:
         raise InputError(Fault(f"cannot be read: {error.strerror}", str(path))) from None
     if (hashes := _hashes.get()) is not None:
         hashes[path] = hashlib.sha256(content).hexdigest()
+        _inputs.setdefault(path.resolve(), set()).add(hashes[path])
     return content
 
 

@@ -55,7 +55,8 @@ class Result:
         """Write the result folder, as the command does.
 
         Args:
-            folder: A new or empty folder, or one that an earlier run wrote.
+            folder: A new or empty folder, or one that an earlier run wrote. The inputs, and files that have changed
+                since that run, are never replaced or removed.
         """
         stored = self._stored()
         files = {f"{name}.csv": table_text(table) for name, table in stored.tables.items()} | dict(self._files)

@@ -82,9 +82,10 @@ class Store:
     def _open(self) -> None:
         self._database = sqlite3.connect(self._path, timeout=0.2, check_same_thread=False)
         try:
+            if not self._path.stat().st_size:  # setting it writes to the file, which a refused run leaves alone
+                self._database.execute("PRAGMA auto_vacuum = FULL")
             self._database.executescript(
                 """
-                PRAGMA auto_vacuum = FULL;
                 PRAGMA locking_mode = EXCLUSIVE;
                 PRAGMA synchronous = NORMAL;
                 PRAGMA temp_store = MEMORY;

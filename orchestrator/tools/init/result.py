@@ -11,7 +11,6 @@ from typing import Any
 import pandas as pd
 
 from orchestrator.formats.templating import render
-from orchestrator.model.errors import Fault, InputError
 from orchestrator.report.stored import RunDetails
 from orchestrator.runs.result import Result
 from orchestrator.tools.init import COMMAND
@@ -39,15 +38,13 @@ class InitResult(Result):
 
     def write(self, folder: str | os.PathLike[str]) -> None:
         """Write `scenario.yaml`, which refers to the model from there. One that has been edited is not replaced."""
-        target, model = Path(folder, FILE_NAME), self._model
+        model = self._model
         if isinstance(model, Path):
             try:
                 model = Path(os.path.relpath(model, Path(folder).resolve())).as_posix()
             except ValueError:  # on another drive
                 model = Path(model).as_posix()
         text = render("scenario.yaml.j2", model=model, quoted=_quoted, **self._context)
-        if target.is_file() and target.read_bytes() != text.encode():
-            raise InputError(Fault("this scenario would be lost; choose another folder, or remove it", str(target)))
         Result.write(replace(self, _files={FILE_NAME: text}), folder)
 
 

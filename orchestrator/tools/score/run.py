@@ -59,7 +59,10 @@ def score(
     overall = None if chosen.raw else composite(scores)
     return ScoreResult(
         name=path.stem if path else "table",
-        inputs={each.name: digest for each, digest in hashes.items()},
+        inputs={
+            **(given_scenario.inputs if given_scenario else {}),
+            **{each.name: digest for each, digest in hashes.items()},
+        },
         seed=PERTURBATION_SEED,
         warnings=tuple(warnings),
         composite=math.nan if overall is None else overall,
