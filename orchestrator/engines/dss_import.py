@@ -8,7 +8,7 @@ from pathlib import Path
 
 from orchestrator.engines.supervisor import WorkerError, WorkerPool
 from orchestrator.formats.dss import reader
-from orchestrator.formats.dss.script import read_script
+from orchestrator.formats.dss.commands import read_script
 from orchestrator.model.errors import Fault, InputError
 from orchestrator.model.feeder import Feeder
 from orchestrator.model.original import Original
@@ -24,7 +24,12 @@ def import_dss(path: Path, defines: Mapping[str, str]) -> tuple[Feeder, Original
             script = read_script(path, defines)
             started.result()
         try:
-            solved = workers.call("resolve", statements=script.statements)
+            solved = workers.call(
+                "resolve",
+                statements=script.statements,
+                data_files=script.data_files,
+                studied_faults=script.studied_faults,
+            )
         except WorkerError as error:
             raise InputError(Fault(f"OpenDSS cannot build this model: {error}", str(path))) from None
     finally:

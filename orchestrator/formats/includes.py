@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from orchestrator.formats.text import read_text
+from orchestrator.formats.text import read_bytes, read_text
 from orchestrator.model.errors import InputError, did_you_mean, listing
 
 MAX_DEPTH = 32
@@ -54,17 +54,27 @@ class Includes:
         else:
             self._texts[real] = read_text(path, any_code_page=True)
             self._characters += len(self._texts[real])
-        self._count += 1
-        if self._count > MAX_INCLUDES:
-            raise InputError(f"the model includes files more than {MAX_INCLUDES:,} times")
-        if self._characters > MAX_CHARACTERS:
-            raise InputError(f"the model is larger than the limit of {MAX_CHARACTERS // 10**6} MB")
+        self._count_one()
         self.repeat(0)
         self._open.append(real)
         try:
             yield self._texts[real]
         finally:
             self._open.pop()
+
+    def content(self, path: Path) -> bytes:
+        """A file that is not text, within the same limits."""
+        content = read_bytes(path)
+        self._characters += len(content)
+        self._count_one()
+        return content
+
+    def _count_one(self) -> None:
+        self._count += 1
+        if self._count > MAX_INCLUDES:
+            raise InputError(f"the model includes files more than {MAX_INCLUDES:,} times")
+        if self._characters > MAX_CHARACTERS:
+            raise InputError(f"the model is larger than the limit of {MAX_CHARACTERS // 10**6} MB")
 
     def repeat(self, characters: int) -> None:
         """Count text that a macro or a second include adds."""

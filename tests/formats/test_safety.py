@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 import orchestrator as fo
 from orchestrator.formats import includes
 from orchestrator.formats.dss import allowed, words
-from orchestrator.formats.dss import script as dss_script
+from orchestrator.formats.dss import commands as dss_script
 from orchestrator.formats.dss.syntax import parameters
 from orchestrator.formats.tables.reader import read_tables
 from orchestrator.formats.tables.writer import table_files

@@ -1,4 +1,4 @@
-"""Lets OpenDSS resolve an allow-listed script, and reports what each element came to."""
+"""Lets OpenDSS resolve a user's statements, and reports what each element came to."""
 
 from __future__ import annotations
 
@@ -6,17 +6,18 @@ import contextlib
 import gc
 from collections.abc import Iterator
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from orchestrator.engines.drivers import LOOSER_TOLERANCES
-from orchestrator.engines.drivers.opendss import CONTROLS_DID_NOT_SETTLE, dss
+from orchestrator.engines.drivers.dss_running import PROTECTION, RefusedError, Run, each_element
+from orchestrator.engines.drivers.opendss import dss
 from orchestrator.engines.drivers.opendss import version as version
 
 gc.disable()  # this worker reads one model and ends
 
-_PROTECTION = ("fuse", "relay", "recloser")
 _PROPERTIES = {
     "vsource": "basekv pu angle sequence",
     "generator": "kv kva conn model",
@@ -28,7 +29,7 @@ _PROPERTIES = {
     "capcontrol": "capacitor element terminal type ptratio ctratio onsetting offsetting delay voltoverride vmin vmax "
     "ptphase ctphase vbus",
     "capacitor": "kv states",
-    **dict.fromkeys((*_PROTECTION, "swtcontrol"), "switchedobj switchedterm"),
+    **dict.fromkeys((*PROTECTION, "swtcontrol"), "switchedobj switchedterm"),
     **dict.fromkeys(("invcontrol", "expcontrol", "storagecontroller", "gendispatcher", "reactor", "fault"), ""),
 }
 _BY_ADMITTANCE = ("vsource", "line", "reactor", "capacitor", "fault")
@@ -36,75 +37,62 @@ _INDEXED = {"line": dss.Lines, "load": dss.Loads, "transformer": dss.Transformer
 _BY_POWER = ("generator", "pvsystem", "storage", "indmach012")
 
 
-def resolve(statements: list[str]) -> dict[str, Any]:
-    """The solved circuit, or the index of the statement that the engine refused and why."""
-    dss.Text.Commands("clear\nset defaultbasefrequency=60")
+def resolve(statements: list[str], data_files: dict[str, bytes], studied_faults: list[str]) -> dict[str, Any]:
+    """The solved circuit, or the index of the statement that the engine refused and why.
+
+    A feeder is not read with a short circuit on it or its protection tripped. Then `as_written` is the script's own
+    solution, and the rest is of a second run without those.
+    """
+    for name, content in data_files.items():
+        Path(name).write_bytes(content)
     _code_units.cache_clear()
-    for index, statement in enumerate(statements):
-        try:
-            if statement == "solve":
-                _solve()
-            elif statement:
-                dss.Text.Command(statement)
-        except Exception as error:
-            return {"refused": (index, str(error.args[-1]))}
-    settled = _solve()
-    converged = _polish()
-    answer: dict[str, Any] = {
-        "settled": settled,
-        "converged": converged,
-        "tolerance_pu": dss.Solution.Convergence(),
-        "rough": dss.Solution.Convergence() > max(LOOSER_TOLERANCES),  # looser than the engines accept
+    answer: dict[str, Any] = {}
+    try:
+        run = Run(statements)
+        faults = [f"fault.{name}" for name in each_element("fault") if dss.CktElement.Enabled()]
+        if causes := [*(key for key in faults if key in studied_faults), *run.tripped]:
+            answer["as_written"] = _solution(run) | {"causes": causes}
+            run = Run(statements, held=studied_faults)
+    except RefusedError as error:
+        return {"refused": error.args}
+    answer |= _solution(run) | {
+        "settled": run.settled,
+        "other_modes": run.other_modes,
+        "not_run": run.not_run,
+        "tolerance_pu": run.tolerance_pu,
+        "rough": run.tolerance_pu > max(LOOSER_TOLERANCES),  # looser than the engines accept
         "controls": dss.Solution.ControlMode() != -1,
         "frequency_hz": dss.Solution.Frequency(),
         "load_scale": dss.Solution.LoadMult(),
         "bases_kv": list(dss.Settings.VoltageBases()),
-        "voltages": _voltages(),
         "elements": {kind: list(_elements(kind)) for kind in (*_PROPERTIES, "line", "load", "transformer")},
     }
-    if not converged:
+    if not run.converged:
         answer["runaway"] = _runaway()
+    if dss.Solution.Year():
+        _read_grown_loads(answer["elements"]["load"])
     _read_idle_admittances(answer["elements"])
     return answer
 
 
+def _solution(run: Run) -> dict[str, Any]:
+    supply_kva = -sum(
+        _complex(dss.CktElement.Powers()).sum() for _ in each_element("vsource") if dss.CktElement.Enabled()
+    )
+    return {"converged": run.converged, "voltages": _voltages(), "supply_kva": complex(supply_kva)}
+
+
 def _each(kind: str) -> Iterator[str]:
-    """Makes each element of a class active in turn, the disabled ones too."""
+    """As `each_element`, but active in its class's own interface too."""
+    if kind not in _INDEXED:
+        yield from each_element(kind)
+        return
     dss.Circuit.SetActiveClass(kind)
     for index, name in enumerate(dss.ActiveClass.AllNames() if dss.ActiveClass.Count() else (), 1):
-        if kind in _INDEXED:  # finding by name takes longer the more there are
-            _INDEXED[kind].Idx(index)
-            if _INDEXED[kind].Name() != name:
-                raise LookupError(f"{kind}.{name} is not where OpenDSS lists it")
-        else:
-            dss.Circuit.SetActiveElement(f"{kind}.{name}")
+        _INDEXED[kind].Idx(index)
+        if _INDEXED[kind].Name() != name:
+            raise LookupError(f"{kind}.{name} is not where OpenDSS lists it")
         yield name
-
-
-def _solve() -> bool:
-    """False if the controls did not settle. Protection does not trip."""
-    for kind in _PROTECTION:
-        for _ in _each(kind):
-            dss.CktElement.Enabled(False)
-    dss.Text.Command("set maxiterations=100 maxcontroliter=200")
-    try:
-        dss.Text.Command("solve")
-    except Exception as error:
-        if error.args[:1] != (CONTROLS_DID_NOT_SETTLE,):
-            raise
-        return False
-    return True
-
-
-def _polish() -> bool:
-    """Solve again at the same taps, as tightly as rounding allows."""
-    for tolerance in (1e-9, 1e-7, 1e-4):
-        dss.Solution.Convergence(tolerance)
-        with contextlib.suppress(Exception):
-            dss.Solution.SolveNoControl()
-            if dss.Solution.Converged() and np.isfinite(dss.Circuit.AllBusVolts()).all():
-                return True
-    return False
 
 
 def _complex(parts: Any) -> Any:
@@ -154,12 +142,10 @@ def _elements(kind: str) -> Iterator[dict[str, Any]]:
             found["admittance"] = _admittance() if found["enabled"] and not found["open"] else None
         if kind in ("line", "reactor", "capacitor"):
             found |= {"normamps": element.NormalAmps(), "emergamps": element.EmergAmps()}
-        if kind in _BY_POWER and found["enabled"]:
-            powers_kva = _complex(element.Powers())
-            found["kva_drawn"] = complex(powers_kva.sum())
-            found["uneven_kva"] = float(np.ptp(np.abs(powers_kva[: found["phases"]])))
         if kind in _DETAILS:
             found |= _DETAILS[kind]()
+        if found["enabled"] and (kind in _BY_POWER or (kind == "load" and _may_be_approximated(found))):
+            found["currents_a"] = _complex(element.Currents()).tolist()
         yield found
 
 
@@ -200,6 +186,23 @@ def _load() -> dict[str, Any]:
         "v_low_pu": float(dss.Properties.Value("vlowpu")),
         "terms": list(loads.ZipV()) if model == 8 else [loads.CVRwatts(), loads.CVRvars()] if model == 4 else [],
     }
+
+
+def _may_be_approximated(load: dict[str, Any]) -> bool:
+    floating = load["conn"] == "wye" and load["buses"][0].count(".") == 4
+    return bool(load["model"] in (6, 7) or load["v_low_pu"] != 0.5 or any(load["terms"][6:]) or floating)
+
+
+def _read_grown_loads(loads: list[dict[str, Any]]) -> None:
+    """OpenDSS tells a load's growth only through the admittance that it gives it at rated voltage."""
+    dss.Solution.BuildYMatrix(2, True)
+    for found, _ in zip(loads, _each("load"), strict=True):
+        if found["enabled"]:
+            legs, wye = found["phases"], found["conn"] == "wye"
+            siemens = -_complex(dss.CktElement.YPrim())[found["conductors"] - 1 if wye else 1]
+            leg_kv = found["kv"] / (3**0.5 if wye and legs in (2, 3) else 1)
+            kva = complex(siemens).conjugate() * leg_kv**2 * 1000 * legs
+            found |= {"kw": kva.real, "kvar": kva.imag, "variable": False}
 
 
 def _transformer() -> dict[str, Any]:

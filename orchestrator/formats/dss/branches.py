@@ -9,9 +9,10 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from orchestrator.formats.dss.neutrals import Neutrals, inverse
 from orchestrator.formats.dss.reliability import KM_PER_UNIT_NUMBER, stated_reliability
 from orchestrator.formats.dss.script import Script
-from orchestrator.formats.dss.wiring import GROUND, Record, Wiring, terminals
+from orchestrator.formats.dss.wiring import GROUND, SPARE, Complexes, Record, Wiring, admittance, terminals
 from orchestrator.model.elements import (
     KM_PER_UNIT,
     NEGLIGIBLE_OHM,
@@ -28,22 +29,12 @@ from orchestrator.model.errors import InputError
 _CABLE_NF_PER_KM = 60.0  # overhead lines have about 10, and cables over 150
 _ROUNDING = 1e-14  # of the series admittance, which the shunt's is the small remainder of
 
-Complexes = NDArray[np.complex128]
-
-
-def admittance(record: Record) -> Complexes:
-    size = record["conductors"] * len(record["buses"])
-    matrix: Complexes = np.frombuffer(record["admittance"], complex).reshape(size, size)
-    if not np.isfinite(matrix).all():
-        raise InputError("has an impedance that is not a number; check its length, wires and spacing")
-    return matrix
-
 
 class Lines:
     """Makes lines, which share a code when their impedances per length are the same."""
 
-    def __init__(self, script: Script, wiring: Wiring, frequency_hz: float) -> None:
-        self._script, self._wiring = script, wiring
+    def __init__(self, script: Script, wiring: Wiring, neutrals: Neutrals, frequency_hz: float) -> None:
+        self._script, self._wiring, self._neutrals = script, wiring, neutrals
         self._siemens_per_nf = 2 * math.pi * frequency_hz * 1e-9
         self._codes: dict[tuple[object, ...], LineCode] = {}
         self._latest: dict[object, tuple[tuple[list[complex], list[float]], LineCode | None]] = {}
@@ -51,8 +42,12 @@ class Lines:
 
     def of(self, key: str, record: Record, name: str, switch: bool, device: Device | None) -> Iterator[Line]:
         near, far = terminals(record)
-        labels = [self._wiring[point] for point in near]
-        others = [self._wiring[point] for point in far]
+        labels, others = ([self._wiring[point] for point in end] for end in (near, far))
+        if SPARE in labels or SPARE in others:
+            idle = [SPARE in pair for pair in zip(labels, others, strict=True)]
+            labels, others = (
+                [GROUND if no else x for no, x in zip(idle, end, strict=True)] for end in (labels, others)
+            )
         if not record["enabled"] or record["open"]:  # an open tie may be all that reaches a split-phase bus
             labels = [other if other in SPLIT else label for label, other in zip(labels, others, strict=True)]
         elif labels != others and "" not in (*labels, *others):
@@ -60,7 +55,7 @@ class Lines:
         live = [label for label in labels if label != GROUND]
         phases = ordered(set(live))
         if len(phases) < len(live):
-            raise InputError("has conductors other than a, b, c and grounded neutrals, which cannot be represented")
+            raise InputError("has conductors other than a, b, c and neutrals, which cannot be represented")
         if not phases:
             return
         if labels != others and not set(labels) & set(SPLIT):
@@ -107,6 +102,8 @@ class Lines:
 
     def _code(self, key: str, record: Record, phases: Phases, rows: list[int], length_km: float) -> LineCode | None:
         """Lines that OpenDSS gave the same admittance per length are worked out once."""
+        if (z_ohm := self._neutrals.impedance_ohm(record, rows)) is not None:
+            return self._worked_out(key, record, phases, rows, length_km, z_ohm)
         width, cells = record["conductors"], np.frombuffer(record["admittance"], complex).tolist()
         series = [cells[2 * width * row + width + column] * length_km for row in rows for column in rows]
         charging = [
@@ -122,16 +119,19 @@ class Lines:
         return code
 
     def _worked_out(
-        self, key: str, record: Record, phases: Phases, rows: list[int], length_km: float
+        self,
+        key: str,
+        record: Record,
+        phases: Phases,
+        rows: list[int],
+        length_km: float,
+        z_ohm: Complexes | None = None,
     ) -> LineCode | None:
         whole, width = admittance(record), record["conductors"]
         series, shunt = -whole[:width, width:], (whole[:width, :width] + whole[:width, width:]).imag
         if rows != list(range(width)):
             series, shunt = series[rows][:, rows], shunt[rows][:, rows]
-        try:
-            z_ohm = np.linalg.inv(series)
-        except np.linalg.LinAlgError:
-            raise InputError("has a singular impedance matrix") from None
+        z_ohm = inverse(series) if z_ohm is None else z_ohm
         largest_ohm = float(np.abs(z_ohm).max())
         if largest_ohm < 1.5 * NEGLIGIBLE_OHM:
             return None

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import cmath
+import copy
+import itertools
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -13,13 +15,14 @@ import numpy as np
 
 from orchestrator.formats.assembly import assembled
 from orchestrator.formats.details import shared, with_remark
-from orchestrator.formats.dss.branches import Lines, admittance
+from orchestrator.formats.dss.branches import Lines
 from orchestrator.formats.dss.devices import devices_by_element
+from orchestrator.formats.dss.neutrals import Neutrals
 from orchestrator.formats.dss.script import Script
 from orchestrator.formats.dss.shunts import Shunts
 from orchestrator.formats.dss.stated import DEVICE_CLASSES
 from orchestrator.formats.dss.transformers import Transformers
-from orchestrator.formats.dss.wiring import GROUND, STAR, Record, Wiring, is_series, terminals
+from orchestrator.formats.dss.wiring import GROUND, SPARE, Record, Wiring, admittance, by_point, is_series, terminals
 from orchestrator.formats.levels import levels_kv_ln
 from orchestrator.model.elements import (
     ABC,
@@ -30,7 +33,7 @@ from orchestrator.model.elements import (
     Capacitor,
     Element,
     Line,
-    Node,
+    Regulator,
     Source,
     Transformer,
     ordered,
@@ -53,9 +56,9 @@ def feeder_from(script: Script, solved: Mapping[str, Any]) -> tuple[Feeder, Orig
     feeder = reader.feeder()
     if solved["converged"]:
         if solved["rough"]:
-            doubt = f"OpenDSS solves this model only to {solved['tolerance_pu']:g} pu, so a study may find no answer"
+            doubt = f"OpenDSS solves this model only to {solved['tolerance_pu']:.1g} pu, so a study may find no answer"
             feeder = replace(feeder, notes=(*feeder.notes, ". ".join([doubt, *_adrift(feeder)])))
-        return feeder, Original("opendss", reader.voltages_v())
+        return feeder, reader.original()
     failure = _diagnosis(script, solved, feeder)
     if feeder.ders or not all(map(cmath.isfinite, solved["voltages"].values())):
         raise InputError(Fault(failure, script.file))
@@ -67,7 +70,8 @@ class _Reader:
         self.script, self.solved, self.notes = script, solved, script.notes
         self.records: dict[str, list[Record]] = solved["elements"]
         self.wiring = Wiring(script, self.records, solved["voltages"] if solved["converged"] else {})
-        self.transformers = Transformers(script, self.wiring)
+        self.neutrals = Neutrals(script, self.wiring, self.records)
+        self.transformers = Transformers(script, self.wiring, self.neutrals)
         self.made: dict[str, list[Element]] = {}  # by the engine's `class.name`
         self.origins: dict[str, str] = {}  # our key: the engine's
         self.faults: list[Fault] = []
@@ -90,6 +94,14 @@ class _Reader:
             raise InputError(*self.faults)
         if not solved["settled"]:
             self.notes.add("the model's controls do not settle in OpenDSS; taps are where it stopped")
+        for mode in solved["other_modes"]:
+            self.notes.add(
+                "the model is read as a snapshot at its stated loads, though its script ends in the mode", mode
+            )
+        for mode in solved["not_run"]:
+            self.notes.add("too long to run, so taps and stored energy are as before the solves in the mode", mode)
+        if "as_written" in solved:
+            self.notes.add(_departure(script, solved["as_written"]["causes"]))
         return assembled(
             script.spellings["circuit"],
             solved["frequency_hz"],
@@ -110,15 +122,19 @@ class _Reader:
             except InputError as error:
                 self.faults.append(self.script.fault(key, str(error)))
 
-    def voltages_v(self) -> dict[Node, complex]:
-        """To the neutral conductor where a bus has one, since that is the ground of our model."""
-        labels, volts = self.wiring.labelled(), self.solved["voltages"]
-        neutral_v = {bus: volts.get(f"{bus}.{n}", 0) for (bus, n), label in labels.items() if label == GROUND}
-        return {
-            (self.script.spelled(f"bus.{bus}"), label): volts[f"{bus}.{number}"] - neutral_v.get(bus, 0)
-            for (bus, number), label in labels.items()
-            if label not in (GROUND, STAR) and f"{bus}.{number}" in volts
+    def original(self) -> Original:
+        as_written, neutrals, departure = self.solved.get("as_written", self.solved), self.neutrals, ""
+        if causes := as_written.get("causes"):
+            departure = _departure(self.script, causes)
+            if not as_written["converged"]:
+                return Original("opendss", failure=departure)
+            neutrals = copy.copy(neutrals)
+            neutrals.volts = by_point(as_written["voltages"])
+        voltages_v = {
+            (self.script.spelled(f"bus.{point[0]}"), self.wiring[point]): volts
+            for point, volts in neutrals.phase_voltages_v().items()
         }
+        return Original("opendss", voltages_v, supply_kva=as_written["supply_kva"], departure=departure)
 
     def _add(self, key: str, elements: Iterable[Element]) -> None:
         try:
@@ -128,13 +144,23 @@ class _Reader:
             for element in shared(list(elements)):
                 if element.part_of in renamed:
                     element = replace(element, part_of=renamed[element.part_of])
-                if (taken := element.key) in self.origins:  # OpenDSS has more classes than we have kinds
-                    element = replace(element, name=f"{key.partition('.')[0]} {element.name}")
+                if (taken := element.key) in self.origins:
+                    element = replace(element, name=self._free_name(key, element))
                     renamed[taken] = element.key
                 self.origins[element.key] = key
                 self.made.setdefault(key, []).append(element)
         except InputError as error:
             self.faults.append(self.script.fault(key, str(error)))
+
+    def _free_name(self, key: str, element: Element) -> str:
+        if self.origins[element.key] != key:  # OpenDSS has more classes than we have kinds
+            name = f"{key.partition('.')[0]} {element.name}"
+            if f"{element.kind} {name}" not in self.origins:
+                return name
+        self.notes.add("these names are used more than once, so later ones are numbered", element.name)
+        return next(
+            name for n in itertools.count(2) if f"{element.kind} {(name := f'{element.name} {n}')}" not in self.origins
+        )
 
     def _in_service(self, kind: str, record: Record) -> bool:
         name = f"{kind} {self.script.spelled(f'{kind}.' + record['name'])}"
@@ -158,7 +184,7 @@ class _Reader:
         switched = {each["switchedobj"].lower() for each in self.records["swtcontrol"]}
         if any(device.clears_faults for device in devices.values()):
             self.notes.add("fuses, reclosers and relays never trip in a power flow")
-        lines = Lines(self.script, self.wiring, self.solved["frequency_hz"])
+        lines = Lines(self.script, self.wiring, self.neutrals, self.solved["frequency_hz"])
         for key, name, record in self._each("line"):
             if not is_series(record):
                 self._add(key, self._line_on_one_bus(name, record))
@@ -179,13 +205,17 @@ class _Reader:
         for key, name, record in self._each("transformer"):
             control = controls.get(record["name"])
             self._add(key, self.transformers.of(name, record, control, self.solved["controls"], devices.get(key)))
+        units = [each for made in self.made.values() for each in made if isinstance(each, Transformer | Regulator)]
+        for line in self.neutrals.earthing_lines(units):
+            self._add(f"earthing.{line.name}", [line])
+            self.transformers.bus_owners[line.from_bus] = str(line.part_of)
         for key in devices:
             if not any(isinstance(each, Line | Transformer) for each in self.made.get(key, ())):
                 self.notes.add("only lines and transformers keep a device, so it is left out of", key)
 
     def _line_on_one_bus(self, name: str, record: Record) -> Iterator[Element]:
         near, far = ([self.wiring[point] for point in end] for end in terminals(record))
-        if near != far and record["enabled"] and not record["open"]:
+        if near != far and SPARE not in (*near, *far) and record["enabled"] and not record["open"]:
             raise InputError("joins phases to each other or to ground")
         self.notes.add("a line that joins a bus to itself or to ground carries nothing and is left out", name)
         yield from ()
@@ -207,6 +237,8 @@ class _Reader:
         if not all(voltages_pu.values()):
             raise InputError("has no voltage")
         z_ohm = np.linalg.inv(admittance(first)[: first["phases"], : first["phases"]])
+        if not any(number for _, number in terminals(first)[1]):
+            z_ohm += self.neutrals.source_earthing_ohm(terminals(first)[0][0][0])
         own = complex(z_ohm.diagonal().mean())
         mutual = complex(z_ohm.sum() - 3 * own) / 6 if first["phases"] == 3 else 0j
         phase_a_pu = {
@@ -216,8 +248,9 @@ class _Reader:
         factors = tuple(phase_a_pu[phase] / reference_pu for phase in phases)
         balanced = all(abs(factor - 1) < 1e-9 for factor in factors)
         name = self.script.spelled(f"vsource.{first['name']}")
-        if np.abs(z_ohm - z_ohm.T).max() > 1e-6 * abs(own) or (not balanced and abs(mutual) > 1e-6 * abs(own)):
-            self.notes.add("a source's impedance is approximated as the same in each sequence that it lacks", name)
+        if (off_ohm := max(float(np.abs(z_ohm - z_ohm.T).max()), abs(mutual) * (not balanced))) > 1e-6 * abs(own):
+            what = "a source's impedance is approximated as the same in each sequence that it lacks"
+            self.notes.add(what, name, off_ohm, "ohm")
         mutual *= balanced
         yield Source(
             name=name,
@@ -231,7 +264,7 @@ class _Reader:
         )
 
     def _shunts(self, kv_ln: Mapping[str, float], branches: list[Branch]) -> None:
-        shunts = Shunts(self.script, self.wiring, self.solved["load_scale"])
+        shunts = Shunts(self.script, self.wiring, self.neutrals, self.solved["load_scale"])
         for key, name, record in self._each("load"):
             self._add(key, shunts.loads(name, record))
         for key, name, record in self._each("indmach012"):
@@ -255,6 +288,13 @@ class _Reader:
             for index, bank in enumerate(made):
                 if isinstance(bank, Capacitor):
                     made[index] = replace(bank, control=shunts.control(bank, control, by_key.get(watched), candidates))
+
+
+def _departure(script: Script, causes: list[str]) -> str:
+    if faults := [script.titled(key) for key in causes if key.startswith("fault.")]:
+        return f"the script ends with {listing(faults)} applied, and the feeder is read without that"
+    tripped = listing(dict.fromkeys(map(script.titled, causes)))
+    return f"{tripped} tripped as OpenDSS solved the script, and the feeder is read with nothing tripped"
 
 
 def _source_kv_ln(record: Record) -> float:

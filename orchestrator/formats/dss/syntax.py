@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Iterator, Sequence
 
@@ -30,13 +31,13 @@ def parameters(line: str) -> list[Parameter]:
     found: list[Parameter] = []
     name = ""
     if (start := line.lstrip()).startswith("~"):
-        found, line = [("", "~")], start[1:]
+        found, line = [("", "~")], start[1:].lstrip().removeprefix(",")
     for comment, token, delimiter in _TOKEN.findall(line):
         if comment:
             break
         if delimiter == "=" and not name:
             name = unquoted(token)
-        elif token:
+        elif token or name or delimiter:
             found.append((name, token))
             name = ""
     return found
@@ -54,7 +55,7 @@ def closed(value: str) -> str:
 
 
 def items(value: str) -> list[str]:
-    return [unquoted(item) for _, item in parameters(unquoted(value))]
+    return [unquoted(item) for _, item in parameters(unquoted(value)) if item]
 
 
 def engine_spelling(text: str) -> str:
@@ -66,6 +67,15 @@ def expanded(word: str, known: Sequence[str]) -> str | None:
     """The word itself, or else the first that it abbreviates."""
     word = word.lower()
     return word if word in known else next((each for each in known if word and each.startswith(word)), None)
+
+
+def number_in(value: str) -> float:
+    """NaN for anything else."""
+    try:
+        number = float(unquoted(value))
+    except ValueError:
+        return math.nan
+    return number if math.isfinite(number) else math.nan
 
 
 def is_yes(value: str) -> bool:

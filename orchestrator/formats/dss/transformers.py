@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from orchestrator.formats.details import Details
+from orchestrator.formats.dss.neutrals import Neutrals
 from orchestrator.formats.dss.reliability import stated_reliability
 from orchestrator.formats.dss.script import Script
 from orchestrator.formats.dss.syntax import is_yes, items
@@ -26,7 +27,8 @@ from orchestrator.model.errors import InputError
 
 
 class Transformers:
-    def __init__(self, script: Script, wiring: Wiring) -> None:
+    def __init__(self, script: Script, wiring: Wiring, neutrals: Neutrals) -> None:
+        self._neutrals = neutrals
         self._script, self._wiring, self._notes = script, wiring, script.notes
         self.reverse_controls: dict[str, TapControl] = {}
         self.bus_owners: dict[str, str] = {}  # the buses that are made up: the key of their transformer
@@ -54,20 +56,17 @@ class Transformers:
         if not all(data["kv"] > 0 and data["kva"] > 0 and data["tap"] > 0 for data in record["windings"]):
             raise InputError("needs a kV, kVA and tap above zero on each winding")
         ends = terminals(record)
-        if record["phases"] == 2 and not any(data["delta"] for data in record["windings"]):
-            for index in range(2):  # two single-phase units
-                windings = [data | {"kv": data["kv"] / SQRT3, "kva": data["kva"] / 2} for data in record["windings"]]
-                unit = record | {"phases": 1, "windings": windings, "terminals": [[e[index], e[2]] for e in ends]}
-                unit |= {rating: record[rating] and record[rating] / 2 for rating in ("normal_kva", "emergency_kva")}
-                yield from self._units(f"{name}_{self._wiring[ends[0][index]]}", unit, control, acting)
+        if record["phases"] == 2:
+            for phase, unit in self._single_phase_units(record):
+                yield from self._units(f"{name}_{phase}", unit, control, acting)
             return
         if record["phases"] not in (1, 3):
-            raise InputError("is neither single-phase, three-phase nor two-phase wye")
+            raise InputError("has more than three phases")
         if record["phases"] == 1 and self._wiring[ends[0][0]] == GROUND:
             ends = [end[::-1] for end in ends]
         transformer = Transformer(
             name=name,
-            windings=tuple(self._winding(name, end, data) for end, data in zip(ends, record["windings"], strict=True)),
+            windings=tuple(self._winding(end, data) for end, data in zip(ends, record["windings"], strict=True)),
             kva=record["windings"][0]["kva"],
             x_pct=tuple(map(float, items(record["xscarray"]))),
             no_load_loss_pct=float(record["%noloadloss"]),
@@ -107,13 +106,30 @@ class Transformers:
         )
         yield replace(regulator, control=self._control(regulator, control) if acting else None)
 
-    def _winding(self, name: str, end: list[Point], data: Record) -> Winding:
+    def _single_phase_units(self, record: Record) -> Iterator[tuple[str, Record]]:
+        """The two that a two-phase transformer is. Its delta is open, and its third corner is ground unless named."""
+        ends, (first, second, *_) = terminals(record), record["windings"]
+        high = first if first["kv"] >= second["kv"] else second
+        leads = record["leadlag"].lower() in ("lead", "euro")
+        step = 1 if first["delta"] == second["delta"] or high["delta"] == leads else -1
+        windings = [
+            data | {"kv": data["kv"] / (1 if data["delta"] else SQRT3), "kva": data["kva"] / 2}
+            for data in record["windings"]
+        ]
+        ratings = {rating: record[rating] and record[rating] / 2 for rating in ("normal_kva", "emergency_kva")}
+        for index in range(2):
+            coils = [
+                [end[index], end[index + step if data["delta"] else 2]]
+                for end, data in zip(ends, windings, strict=True)
+            ]
+            yield (
+                self._wiring[ends[0][index]],
+                record | ratings | {"phases": 1, "windings": windings, "terminals": coils},
+            )
+
+    def _winding(self, end: list[Point], data: Record) -> Winding:
         *labels, last = (self._wiring[point] for point in end)
         connection: WindingConnection = "delta" if data["delta"] else "wye"
-        if last == STAR and data["neutral_ohm"].real >= 0:
-            if abs(data["neutral_ohm"]) > 0:
-                self._notes.add("a neutral grounded through an impedance is approximated as solidly grounded", name)
-            last = GROUND
         if len(labels) == 3:
             connection = "floating_wye" if last == STAR and connection == "wye" else connection
             valid = set(labels) == set(ABC) and (data["delta"] or last in (GROUND, STAR))
@@ -127,7 +143,7 @@ class Transformers:
             nodes = ".".join(str(number) for _, number in end)
             raise InputError(f"has a winding on {end[0][0]}.{nodes}, a connection that cannot be represented")
         return Winding(
-            bus=self._script.spelled(f"bus.{end[0][0]}"),
+            bus=self._neutrals.winding_bus(end[:3] if data["delta"] else end),
             phases=tuple(labels),
             connection=connection,
             kv=data["kv"],

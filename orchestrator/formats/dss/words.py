@@ -35,10 +35,6 @@ OPTIONS = (
     "dssvisualizationtool keepload zmag seasonrating seasonsignal linetypes eventlogdefault longlinecorrection "
     "showreports numcpus numcores numactors activeactor cpu actorprogress parallel concatenatereports numanodes "
 ).split()
-OTHER_CLASSES = (
-    "tshape priceshape tcc_curve spectrum isource vccs dynamicexp upfc upfccontrol espvlcontrol gicsource "
-    "autotrans gicline gictransformer vsconverter monitor fmonitor "
-).split()
 _PROPERTIES = {
     "linecode": (
         "nphases r1 x1 r0 x0 c1 c0 units rmatrix xmatrix cmatrix basefreq normamps emergamps faultrate pctperm "
@@ -48,6 +44,9 @@ _PROPERTIES = {
         "npts interval mult hour mean stddev csvfile sngfile dblfile action qmult useactual pmax qmax sinterval "
         "minterval pbase qbase pmult pqcsvfile memorymapping interpolation like "
     ),
+    "tshape": ("npts interval temp hour mean stddev csvfile sngfile dblfile sinterval minterval action like "),
+    "priceshape": ("npts interval price hour mean stddev csvfile sngfile dblfile sinterval minterval action like "),
+    "tcc_curve": ("npts c_array t_array like "),
     "xycurve": ("npts points yarray xarray csvfile sngfile dblfile x y xshift yshift xscale yscale like "),
     "growthshape": ("npts year mult csvfile sngfile dblfile like "),
     "wiredata": (
