@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from typing import Any
 
 from orchestrator.engines import DEFAULT_TIMEOUT_S
+from orchestrator.engines.controls import holding_hunters, keys_of, relay_step_v, unsettled, wanted
+from orchestrator.engines.drivers import UNSETTLED
 from orchestrator.engines.protocol import PowerFlow
 from orchestrator.engines.supervisor import WorkerError, WorkerPool
 from orchestrator.formats.dss.writer import DssModel
@@ -24,22 +27,43 @@ class OpenDss:
         self._workers.close()
 
     def solve(self, feeder: Feeder, *, controls: bool, near: PowerFlow | None = None) -> PowerFlow:
+        return holding_hunters(feeder, self._settle) if controls else self._solve(feeder, controls=False)
+
+    def _settle(self, feeder: Feeder) -> PowerFlow:
+        flow = self._solve(feeder, controls=True)
+        if not flow.solved:
+            return flow
+        # Where no tap is in a narrow band, OpenDSS rests at the nearest, though the regulator would not.
+        settled = flow.settled(feeder)
+        restless = [
+            unit.key
+            for unit in settled.regulators
+            if unit.control
+            and unit.control.band_v < relay_step_v(settled, unit)
+            and wanted(settled, unit, flow) != unit
+        ]
+        return unsettled(self.name, restless) if restless else flow
+
+    def _solve(self, feeder: Feeder, controls: bool) -> PowerFlow:
         model = DssModel(feeder)
         script = model.text(controls=controls)
         conductors = _conductors(model)
+        names = {
+            "regulators": [model.name(regulator) for regulator in feeder.regulators],
+            "capacitors": [model.name(capacitor) for capacitor in feeder.capacitors],
+        }
         try:
-            answer = self._workers.call(
-                "solve",
-                script=script,
-                elements=list(conductors),
-                regulators=[model.name(regulator) for regulator in feeder.regulators],
-                capacitors=[model.name(capacitor) for capacitor in feeder.capacitors],
-            )
+            answer = self._answer(script=script, elements=list(conductors), **names)
+            if answer == UNSETTLED:
+                keys = keys_of((*feeder.regulators, *feeder.capacitors))
+                moving = self._workers.call("hunting", script=script.removesuffix("Solve\n"), **names)
+                return unsettled(self.name, (keys[index] for index in moving))
         except WorkerError as error:
             return PowerFlow(engine=self.name, status=error.status, message=str(error))
         if answer is None:
             return PowerFlow(engine=self.name, status="not_converged", message="did not converge")
 
+        ratios, closed = answer["settings"][: len(feeder.regulators)], answer["settings"][len(feeder.regulators) :]
         by_name = dict(zip(answer["nodes"], _complex_values(answer["voltages"]), strict=True))
         currents_a: dict[tuple[str, Node], complex] = defaultdict(complex)
         for (key, nodes), values in zip(conductors.values(), answer["currents"], strict=True):
@@ -52,10 +76,18 @@ class OpenDss:
             currents_a=dict(currents_a),
             taps={
                 unit.name: round((ratio - 1) / unit.step_pu)
-                for unit, ratio in zip(feeder.regulators, answer["ratios"], strict=True)
+                for unit, ratio in zip(feeder.regulators, ratios, strict=True)
             },
-            capacitors_closed={bank.name: on for bank, on in zip(feeder.capacitors, answer["closed"], strict=True)},
+            capacitors_closed={bank.name: bool(on) for bank, on in zip(feeder.capacitors, closed, strict=True)},
         )
+
+    def _answer(self, **request: Any) -> Any:
+        try:
+            return self._workers.call("solve", **request)
+        except WorkerError as error:
+            if str(error) == UNSETTLED:  # EPRI's build cannot go on after it
+                return UNSETTLED
+            raise
 
 
 def _conductors(model: DssModel) -> dict[str, tuple[str, list[Node | None]]]:

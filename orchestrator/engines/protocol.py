@@ -24,6 +24,8 @@ class PowerFlow:
     currents_a: Mapping[tuple[str, Node], complex] = field(default_factory=dict)
     taps: Mapping[str, int] = field(default_factory=dict)
     capacitors_closed: Mapping[str, bool] = field(default_factory=dict)
+    hunting: tuple[str, ...] = ()  # keys of what is held as the model has it, because its control never settles
+    imitated: tuple[str, ...] = ()  # keys of the controls that a simulator with others of its own was unable to run
 
     @property
     def solved(self) -> bool:
@@ -58,8 +60,8 @@ class Engine(Protocol):
     def solve(self, feeder: Feeder, *, controls: bool, near: PowerFlow | None = None) -> PowerFlow:
         """Solve a feeder whose every node is live. A failure is a status, never an exception.
 
-        With `controls`, regulators and capacitors act. `near` is another engine's answer, which may save iterations
-        but must not change the result.
+        With `controls`, regulators and capacitors act, but for those that hunt. `near` is another engine's answer,
+        which may save iterations but must not change the result.
         """
 
     def close(self) -> None:

@@ -18,5 +18,5 @@ def model_files(circuit: Circuit, settled: Feeder, voltages_v: Mapping[Node, com
     remarks = state_remarks(circuit)
     files = {dss.FILE_NAME: dss.DssModel(settled).text(remarks)}
     with contextlib.suppress(glm.UnsupportedError):  # the engine reports this; here there is just no file to keep
-        files[glm.FILE_NAME] = glm.GlmModel(settled, voltages_v).text(remarks)
+        files[glm.FILE_NAME] = glm.GlmModel(settled, voltages_v, readable=False).text(remarks)
     return files

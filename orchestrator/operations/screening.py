@@ -191,6 +191,13 @@ class Screen:
         batch = self._solver.states(closed, joined, load_scale, dispatch_kva, formers)
         return self._screened(batch, controls, formers is None, voltages, dead_loads, threads)
 
+    def hunting(self, found: Screened, rows: Any = slice(None)) -> tuple[str, ...]:
+        """The keys of the controls that hunt, and so are held, in any of these rows."""
+        held = found.raw.hunting[rows]
+        if not held.any():
+            return ()
+        return self._solver.control_keys(np.atleast_2d(held)[np.atleast_1d(found.converged[rows])].any(axis=0))
+
     def place(self, worst: int) -> Place:
         """The failure code, element key and phase that a number in `Screened.worst` stands for."""
         if worst < 0:

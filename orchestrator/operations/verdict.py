@@ -5,8 +5,9 @@ from __future__ import annotations
 import math
 import zlib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
+from orchestrator.engines.controls import control_warnings
 from orchestrator.engines.panel import Panel
 from orchestrator.engines.protocol import PowerFlow
 from orchestrator.engines.readings import Gap, Readings
@@ -15,11 +16,13 @@ from orchestrator.model.errors import listing
 from orchestrator.model.state import State
 from orchestrator.operations.feasibility import Failure, flow_failures, graph_failures
 from orchestrator.operations.limits import Rules
+from orchestrator.operations.tap_bands import reversing_taps
 from orchestrator.operations.voltage_profile import Profile, profile_of
 from orchestrator.topology.circuit import Circuit
 
 ENGINE_FAILED = "engine_failed"
 _COLLAPSING_PU = 0.85
+_TURNING_ON_TAPS = ("undervoltage", "overvoltage", "overload", "unbalance")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,6 +40,8 @@ class Verdict:
     critical_kw_lost: float = 0.0
     warnings: tuple[str, ...] = ()
     tolerated: tuple[Failure, ...] = ()  # limits that it breaks without failing, where a study has asked
+    # Taps that are in band too, and give the opposite verdict; where a study has asked.
+    reversing_taps: Mapping[str, int] = field(default_factory=dict, compare=False)
     profile: Profile | None = field(default=None, repr=False, compare=False)
     packed_models: Mapping[str, bytes] = field(default_factory=dict, repr=False)
 
@@ -60,10 +65,21 @@ class Verdict:
         return {name: zlib.decompress(packed).decode() for name, packed in self.packed_models.items()}
 
 
-def judge(panel: Panel, circuit: Circuit, rules: Rules, *, keep_models: bool = True) -> Verdict:
+def judge(panel: Panel, circuit: Circuit, rules: Rules, *, keep_models: bool = True, bands: bool = False) -> Verdict:
     """A state that the graph rules out is not solved: the simulators answer wrongly on dead phases."""
     solvable = circuit.live.sources and not graph_failures(circuit, rules)
-    return verdict_of(circuit, panel.solve(circuit) if solvable else (), rules, keep_models=keep_models)
+    flows = panel.solve(circuit) if solvable else ()
+    verdict = verdict_of(circuit, flows, rules, keep_models=keep_models)
+    return with_bands_tried(verdict, panel, circuit, flows, rules) if bands else verdict
+
+
+def with_bands_tried(
+    verdict: Verdict, panel: Panel, circuit: Circuit, flows: Sequence[PowerFlow], rules: Rules
+) -> Verdict:
+    """Only a verdict on the limits alone can turn on a tap."""
+    if any(failure.code not in _TURNING_ON_TAPS for failure in verdict.failures):
+        return verdict
+    return replace(verdict, reversing_taps=reversing_taps(panel, circuit, flows, rules))
 
 
 def verdict_of(circuit: Circuit, flows: Sequence[PowerFlow], rules: Rules, *, keep_models: bool = True) -> Verdict:
@@ -106,7 +122,10 @@ def verdict_of(circuit: Circuit, flows: Sequence[PowerFlow], rules: Rules, *, ke
         served_kw=sum(served_kva.values(), 0j).real,
         kw_lost=round(sum(lost_kw.values(), 0.0), 6),
         critical_kw_lost=round(sum((lost_kw.get(bus, 0.0) for bus in rules.critical), 0.0), 6),
-        warnings=tuple(f"{flow.engine} did not check every state: {flow.message}" for flow in unsupported),
+        warnings=(
+            *(f"{flow.engine} did not check every state: {flow.message}" for flow in unsupported),
+            *(control_warnings(reference.flow) if reference else ()),
+        ),
         profile=profile_of(reference) if reference else None,
         packed_models={name: zlib.compress(text.encode(), 1) for name, text in models.items()},
     )

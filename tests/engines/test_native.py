@@ -106,13 +106,6 @@ def test_compiled_controls_follow_the_python_rule(panel, seed):
     assert (compiled.taps, compiled.capacitors_closed) == (stepped.taps, stepped.capacitors_closed)
 
 
-def test_a_hunting_control_does_not_converge(panel):
-    feeder = rich_feeder(0, ["capacitor_controls"])
-    bank = feeder.capacitors[-1]
-    never_content = replace(bank, control=replace(bank.control, on=-1e6, off=1e6))
-    assert panel.engines[1].solve(replace(feeder, capacitors=(never_content,)), controls=True).status == "not_converged"
-
-
 @pytest.mark.parametrize(
     "master",
     [

@@ -7,7 +7,7 @@ import sys
 from importlib import metadata
 from typing import Any
 
-from orchestrator.engines.drivers import LOOSER_TOLERANCES
+from orchestrator.engines.drivers import LOOSER_TOLERANCES, UNSETTLED, watch_opendss
 
 sys.modules.setdefault("pandas", None)  # type: ignore[arg-type]
 
@@ -30,31 +30,45 @@ def solve(script: str, elements: list[str], regulators: list[str], capacitors: l
     for statement in [*script.splitlines(), *(f"solve tolerance={tolerance}" for tolerance in LOOSER_TOLERANCES)]:
         if statement.startswith("solve tolerance") and dss.solution.converged:
             break
-        if statement and not statement.startswith("!"):
-            dss.text(statement)
-            # An error ends this worker, which is wanted: after one the next circuit can silently be the old one.
-            if code := dss.errorinterface.error_code:
-                what = "the controls did not settle" if code == _CONTROLS_DID_NOT_SETTLE else f"error {code}"
-                raise RuntimeError(f"{what} at: {statement}")
+        _command(statement)
     if not dss.solution.converged:
         return None
-    currents, ratios, closed = [], [], []
+    currents = []
     for element in elements:
         dss.circuit.set_active_element(element)
         if dss.cktelement.name.lower() != element.lower():
             raise LookupError(f"{element} is missing from the solved circuit")
         currents.append(list(dss.cktelement.currents))
-    for regulator in regulators:
-        dss.transformers.name = regulator
-        dss.transformers.wdg = 2
-        ratios.append(dss.transformers.tap)
-    for capacitor in capacitors:
-        dss.capacitors.name = capacitor
-        closed.append(bool(dss.capacitors.states[0]))
     return {
         "nodes": list(dss.circuit.nodes_names),
         "voltages": list(dss.circuit.buses_volts),
         "currents": currents,
-        "ratios": ratios,
-        "closed": closed,
+        "settings": _settings(regulators, capacitors),
     }
+
+
+def hunting(script: str, regulators: list[str], capacitors: list[str]) -> list[int]:
+    for statement in script.splitlines():
+        _command(statement)
+    return watch_opendss(_command, lambda: _settings(regulators, capacitors))
+
+
+def _command(statement: str) -> None:
+    if statement and not statement.startswith("!"):
+        dss.text(statement)
+        # An error ends this worker, which is wanted: after one the next circuit can silently be the old one.
+        if code := dss.errorinterface.error_code:
+            raise RuntimeError(UNSETTLED if code == _CONTROLS_DID_NOT_SETTLE else f"error {code} at: {statement}")
+
+
+def _settings(regulators: list[str], capacitors: list[str]) -> list[float]:
+    """Each regulator's ratio, and then each capacitor's state."""
+    found = []
+    for regulator in regulators:
+        dss.transformers.name = regulator
+        dss.transformers.wdg = 2
+        found.append(round(dss.transformers.tap, 12))
+    for capacitor in capacitors:
+        dss.capacitors.name = capacitor
+        found.append(int(dss.capacitors.states[0]))
+    return found

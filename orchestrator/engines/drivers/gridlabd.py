@@ -8,6 +8,11 @@ from pathlib import Path
 
 import gridlabd
 
+from orchestrator.engines.drivers import hunters
+
+Probe = tuple[str, str]
+_MOST_STEPS = 200
+_QUIET_STEPS = 3  # a capacitor sees a change at one step, decides at the next, and then waits
 _NAMING = re.compile(
     r"^(    (?:name|from|to|parent|configuration|spacing|conductor_\w|sense_node|remote_sense\w*) )(\S+);", re.M
 )
@@ -33,33 +38,68 @@ def _relabelled(model: str) -> tuple[str, dict[str, str]]:
     return f"#set object_tree_balance=TRUE\n{text}", labels  # which, for all its name, turns balancing off
 
 
-def solve(model: str, probes: list[tuple[str, str]]) -> list[complex | str] | None:
+def solve(model: str, probes: list[Probe]) -> list[complex | str] | None:
     """The value of each (object, property), or None if the solution did not converge."""
-    path = Path("model.glm").resolve()
-    model, labels = _relabelled(model)
-    path.write_text(model, encoding="utf-8")
-    core = gridlabd.gridlabd_core.GridLabD()
-    core.enable_message_capture(True)
-    core.set_working_directory(str(path.parent))
+    simulation = _Simulation(model)
+    return simulation.values(probes) if simulation.step(1) else None
 
-    def errors() -> str:
-        messages = [entry["message"] for entry in core.get_messages() if entry["type"] in ("ERROR", "FATAL")]
-        names = {label: name for name, label in labels.items()}
+
+def settle(
+    model: str, probes: list[Probe], settings: list[Probe], counts: list[Probe], step_s: int
+) -> tuple[list[complex | str], list[int]] | None:
+    """Runs the clock until the controls rest, and gives the values; or until some hunt, and gives their numbers.
+
+    Each control has a setting and a count of its moves, and none waits as long as `step_s`.
+    """
+    simulation = _Simulation(model)
+    history: list[tuple[list[float], list[float]]] = []
+    while len(history) < _MOST_STEPS and simulation.step(step_s if history else 1):
+        now, moves = (
+            [each.real if isinstance(each, complex) else float(each == "CLOSED") for each in simulation.values(asked)]
+            for asked in (settings, counts)
+        )
+        history.append((now, moves))
+        if moving := hunters(history):
+            return [], moving
+        if history[-_QUIET_STEPS - 1 :].count(history[-1]) > _QUIET_STEPS:
+            return simulation.values(probes), []
+    return None
+
+
+class _Simulation:
+    def __init__(self, model: str) -> None:
+        path = Path("model.glm").resolve()
+        model, self._labels = _relabelled(model)
+        path.write_text(model, encoding="utf-8")
+        self._core = gridlabd.gridlabd_core.GridLabD()
+        self._core.enable_message_capture(True)
+        self._core.set_working_directory(str(path.parent))
+        if self._core.load_glm([str(path)]).value:
+            raise RuntimeError(f"refused the model: {self._errors()}")
+
+    def step(self, seconds: int) -> bool:
+        """Whether it converged."""
+        self._core.set_time_step(seconds)
+        if not self._core.step()[0].value:
+            return True
+        if "converge" in self._errors().lower():
+            return False
+        raise RuntimeError(f"stopped: {self._errors()}")
+
+    def values(self, probes: list[Probe]) -> list[complex | str]:
+        values: list[complex | str] = []
+        for name, quantity in probes:
+            code, text = self._core.get_property(self._labels.get(name, name), quantity)
+            if code.value:
+                raise LookupError(f"{name}.{quantity} is missing from the solved model")
+            word = text.split()[0]
+            values.append(
+                word if word in ("OPEN", "CLOSED") else complex("nan" if "n" in word else word.replace("i", "j"))
+            )
+        return values
+
+    def _errors(self) -> str:
+        messages = [entry["message"] for entry in self._core.get_messages() if entry["type"] in ("ERROR", "FATAL")]
+        names = {label: name for name, label in self._labels.items()}
         text = "; ".join(dict.fromkeys(message.strip() for message in messages[:3]))
         return re.sub(r"\bn[01]+\b", lambda match: names.get(match[0], match[0]), text)
-
-    if core.load_glm([str(path)]).value:
-        raise RuntimeError(f"refused the model: {errors()}")
-    core.set_time_step(1)
-    if core.step()[0].value:
-        if "converge" in errors().lower():
-            return None
-        raise RuntimeError(f"stopped: {errors()}")
-    values: list[complex | str] = []
-    for name, quantity in probes:
-        code, text = core.get_property(labels.get(name, name), quantity)
-        if code.value:
-            raise LookupError(f"{name}.{quantity} is missing from the solved model")
-        word = text.split()[0]
-        values.append(word if word in ("OPEN", "CLOSED") else complex("nan" if "n" in word else word.replace("i", "j")))
-    return values

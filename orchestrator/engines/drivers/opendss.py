@@ -6,7 +6,7 @@ import sys
 from importlib import metadata
 from typing import Any
 
-from orchestrator.engines.drivers import LOOSER_TOLERANCES
+from orchestrator.engines.drivers import LOOSER_TOLERANCES, UNSETTLED, watch_opendss
 
 # opendssdirect.py imports pandas if it can, for helpers that go unused here; that would double a worker's start.
 sys.modules.setdefault("pandas", None)  # type: ignore[arg-type]
@@ -25,13 +25,15 @@ def version() -> str:
     return f"opendssdirect.py {metadata.version('opendssdirect.py')}, {dss.Basic.Version().split(' revision')[0]}"
 
 
-def solve(script: str, elements: list[str], regulators: list[str], capacitors: list[str]) -> dict[str, Any] | None:
-    """None if the solution or its controls did not converge."""
+def solve(
+    script: str, elements: list[str], regulators: list[str], capacitors: list[str]
+) -> dict[str, Any] | str | None:
+    """None if the solution did not converge, and `UNSETTLED` if its controls did not."""
     try:
         dss.Text.Commands(script)
     except Exception as error:
         if error.args[:1] == (CONTROLS_DID_NOT_SETTLE,):
-            return None
+            return UNSETTLED
         raise
     for tolerance in LOOSER_TOLERANCES:
         if not dss.Solution.Converged():
@@ -41,22 +43,32 @@ def solve(script: str, elements: list[str], regulators: list[str], capacitors: l
                 return None
     if not dss.Solution.Converged():
         return None
-    currents, ratios, closed = [], [], []
+    currents = []
     for element in elements:
         if dss.Circuit.SetActiveElement(element) < 0:
             raise LookupError(f"{element} is missing from the solved circuit")
         currents.append(list(dss.CktElement.Currents()))
-    for regulator in regulators:
-        dss.Transformers.Name(regulator)
-        dss.Transformers.Wdg(2)
-        ratios.append(dss.Transformers.Tap())
-    for capacitor in capacitors:
-        dss.Capacitors.Name(capacitor)
-        closed.append(bool(dss.Capacitors.States()[0]))
     return {
         "nodes": list(dss.Circuit.AllNodeNames()),
         "voltages": list(dss.Circuit.AllBusVolts()),
         "currents": currents,
-        "ratios": ratios,
-        "closed": closed,
+        "settings": _settings(regulators, capacitors),
     }
+
+
+def hunting(script: str, regulators: list[str], capacitors: list[str]) -> list[int]:
+    dss.Text.Commands(script)
+    return watch_opendss(dss.Text.Command, lambda: _settings(regulators, capacitors))
+
+
+def _settings(regulators: list[str], capacitors: list[str]) -> list[float]:
+    """Each regulator's ratio, and then each capacitor's state."""
+    found = []
+    for regulator in regulators:
+        dss.Transformers.Name(regulator)
+        dss.Transformers.Wdg(2)
+        found.append(round(dss.Transformers.Tap(), 12))
+    for capacitor in capacitors:
+        dss.Capacitors.Name(capacitor)
+        found.append(int(dss.Capacitors.States()[0]))
+    return found

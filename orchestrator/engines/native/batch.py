@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from itertools import compress
 
 import numpy as np
 
@@ -123,6 +124,7 @@ class Solver:
             formers=np.zeros((count, len(net.ders)), bool),
             taps=np.zeros((count, len(net.regulators)), np.int16),
             capacitors_closed=np.zeros((count, len(net.capacitors)), bool),
+            hunting=np.zeros((count, len(net.regulators) + len(net.capacitors)), bool),
             dead_loads=np.zeros((count * dead_loads, net.load_count), bool),
             voltages_pu=np.zeros((count * (voltages or raw), node_count), complex),
             voltages_v=np.zeros((count * raw, node_count), complex),
@@ -151,6 +153,10 @@ class Solver:
         if voltages:
             results.voltages_pu[results.outcomes["solved"] == 0] = np.nan
         return results
+
+    def control_keys(self, chosen: Array) -> tuple[str, ...]:
+        """For a row of `Results.hunting`."""
+        return tuple(each.key for each in compress((*self.feeder.regulators, *self.feeder.capacitors), chosen))
 
     def _scratch(self) -> tuple[Topology, Work]:
         net = self.network
@@ -186,6 +192,8 @@ class Solver:
             taps=integers(regulators, LANES),
             banks_on=integers(capacitors),
             wishes=integers(regulators + capacitors, LANES),
+            last_move=integers(regulators + capacitors, LANES),
+            hunting=integers(regulators + capacitors),
             moves=integers(LANES),
             history=np.zeros((MOST_ROUNDS, LANES), np.int64),
             held=integers(len(net.legs)),

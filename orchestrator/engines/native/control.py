@@ -7,24 +7,33 @@ import math
 from orchestrator.engines.native import layout
 from orchestrator.engines.native.flow import terminal_current
 from orchestrator.engines.native.jit import compiled, inlined
-from orchestrator.engines.native.lanes import ALL, LANES, above, conj, get, imag, pick, root, spread, squared
+from orchestrator.engines.native.lanes import LANES, above, conj, get, imag, pick, root, spread, squared
 from orchestrator.engines.native.layout import Array, Network, Topology, Work
 
-MOST_ROUNDS = 100
+MOST_ROUNDS = 300
 _HASH_PRIME = 2**48 - 59
 
 
 @compiled
 def reset_controls(net: Network, top: Topology, work: Work, lock_back_fed: bool) -> None:
-    for lane in range(LANES):
-        work.moves[lane] = 0
-    for number in range(len(net.regulators)):
-        if not lock_back_fed:
+    for number in range(len(work.hunting)):
+        work.hunting[number] = 0
+    if not lock_back_fed:
+        for number in range(len(net.regulators)):
             top.back_fed[number] = 0
-        for lane in range(LANES):
-            work.taps[number, lane] = 0 if top.back_fed[number] >> lane & 1 else net.regulators[number].tap
+    for lane in range(LANES):
+        _start_from_the_model(net, top, work, lane)
+
+
+@inlined
+def _start_from_the_model(net: Network, top: Topology, work: Work, lane: int) -> None:
+    work.moves[lane] = 0
+    for number in range(len(work.last_move)):
+        work.last_move[number, lane] = 0
+    for number in range(len(net.regulators)):
+        work.taps[number, lane] = 0 if top.back_fed[number] >> lane & 1 else net.regulators[number].tap
     for number in range(len(net.capacitors)):
-        work.banks_on[number] = ALL if net.capacitors[number].closed else 0
+        work.banks_on[number] = work.banks_on[number] & ~(1 << lane) | net.capacitors[number].closed << lane
 
 
 @compiled
@@ -34,7 +43,7 @@ def act(net: Network, top: Topology, work: Work, lanes: int, all_at_once: bool) 
     for number in range(regulator_count):
         moved |= _wish_taps(net, top, work, number, lanes)
     for number in range(len(net.capacitors)):
-        toggled = lanes & _wish_toggle(net, top, work, number)
+        toggled = lanes & ~work.hunting[regulator_count + number] & _wish_toggle(net, top, work, number)
         moved |= toggled
         for lane in range(LANES):
             work.wishes[regulator_count + number, lane] = toggled >> lane & 1
@@ -47,6 +56,7 @@ def act(net: Network, top: Topology, work: Work, lanes: int, all_at_once: bool) 
                 soonest_s = min(soonest_s, _delay_s(net, number))
         for number in range(len(work.wishes)):
             if work.wishes[number, lane] and (all_at_once or _delay_s(net, number) == soonest_s):
+                work.last_move[number, lane] = work.moves[lane]
                 if number < regulator_count:
                     work.taps[number, lane] += work.wishes[number, lane]
                 else:
@@ -55,9 +65,8 @@ def act(net: Network, top: Topology, work: Work, lanes: int, all_at_once: bool) 
 
 
 @compiled
-def hunting(work: Work, lanes: int) -> int:
-    """Record the settings of these lanes. Returns those that have had the same ones before."""
-    repeated = 0
+def hold_hunters(net: Network, top: Topology, work: Work, lanes: int) -> None:
+    """Record the settings of these lanes. One that has had them before starts again, with what hunts held."""
     for lane in range(LANES):
         if lanes >> lane & 1:
             digest = 0
@@ -69,8 +78,19 @@ def hunting(work: Work, lanes: int) -> int:
             work.moves[lane] += 1
             for earlier in range(work.moves[lane] - 1):
                 if work.history[earlier, lane] == digest:
-                    repeated |= 1 << lane
-    return repeated
+                    _hold_moved_since(work, lane, earlier)
+                    _start_from_the_model(net, top, work, lane)
+                    break
+
+
+@inlined
+def _hold_moved_since(work: Work, lane: int, move: int) -> None:
+    """The capacitors if there are any, and otherwise the regulators."""
+    capacitors = False
+    for number in range(len(work.hunting) - 1, -1, -1):
+        if work.last_move[number, lane] > move and not (capacitors and number < len(work.taps)):
+            work.hunting[number] |= 1 << lane
+            capacitors = number >= len(work.taps)
 
 
 @inlined
@@ -87,7 +107,8 @@ def _wish_taps(net: Network, top: Topology, work: Work, number: int, lanes: int)
         work.wishes[number, lane] = 0
     if not unit.controlled:
         return 0
-    lanes &= ~top.back_fed[number] & top.live[unit.needs] & top.live[unit.start] & top.live[unit.end]
+    lanes &= ~top.back_fed[number] & ~work.hunting[number]
+    lanes &= top.live[unit.needs] & top.live[unit.start] & top.live[unit.end]
     for part in range(net.elements[unit.element].first, net.elements[unit.element].stop):
         lanes &= work.present[part]
     relay_v = (get(work.voltage, unit.start) - get(work.voltage, unit.end)) / unit.pt_ratio
@@ -97,7 +118,7 @@ def _wish_taps(net: Network, top: Topology, work: Work, number: int, lanes: int)
         error_v, tap = pick(errors_v, lane), work.taps[number, lane]
         if lanes >> lane & 1 and abs(error_v) > unit.band_v / 2:
             steps = round(min(abs(error_v) / unit.step_v, 1e3))
-            move = min(max(int(0.7 * steps), 1), steps, 16)
+            move = min(max(int(0.7 * steps), 1), 16)
             wanted = min(max(tap + (move if error_v > 0 else -move), unit.min_tap), unit.max_tap)
             work.wishes[number, lane] = wanted - tap
             wishing |= int(wanted != tap) << lane

@@ -56,4 +56,5 @@ class Native:
             capacitors_closed={
                 bank.name: on for bank, on in zip(feeder.capacitors, results.capacitors_closed[0].tolist(), strict=True)
             },
+            hunting=solver.control_keys(results.hunting[0]),
         )

@@ -11,6 +11,8 @@ only in Y. A dead node keeps a 1 on the diagonal, and so stays at 0 V.
 
 from __future__ import annotations
 
+import math
+
 from orchestrator.engines.native import layout
 from orchestrator.engines.native.jit import compiled, inlined
 from orchestrator.engines.native.lanes import (
@@ -32,6 +34,7 @@ from orchestrator.engines.native.sites import source_lanes
 from orchestrator.model.demand import COLLAPSE_PU
 
 _WATCH = 10  # a lane whose moves have not halved in this many iterations is given up
+_STARTED_PU = 1e-4
 _DELTA_TO_WYE = 1.5  # for each end of a leg: a balanced delta is a wye of three times its admittance
 
 
@@ -176,12 +179,19 @@ def iterate(
     """From the last voltages, or in `cold` lanes from no load. Returns the lanes that converged, and the iterations.
 
     A lane stops as soon as it has converged, so its answer does not depend on the others.
+
+    A load that drops at its upper limit can make two solutions. OpenDSS starts from every load's rated impedance, and
+    so finds the lower. While a lane is `starting`, such a load has no upper limit, which leads there too.
     """
-    moving, change, earlier = lanes, spread(0.0), spread(0.0)
+    moving, starting, change, earlier = lanes, cold, spread(0.0), spread(0.0)
     for iteration in range(most):
         if iteration or lanes & ~cold:
-            settled, change = _draw(net, top, work, moving if iteration else moving & ~cold, tolerance_pu)
-            moving &= ~settled if iteration else ALL
+            drawing = moving if iteration else moving & ~cold
+            settled, change, past = _draw(net, top, work, drawing, starting, tolerance_pu)
+            moving &= ~settled | past if iteration else ALL
+            if iteration:
+                started = starting & above(_STARTED_PU**2, change)
+                starting, earlier = starting & ~started, where(started & past, math.inf, earlier)
         if iteration % _WATCH == 2:
             stalled = moving & ~above(earlier * 0.25, change) if iteration > 2 else 0
             lanes, moving, earlier = lanes & ~stalled, moving & ~stalled, change
@@ -203,12 +213,15 @@ def iterate(
 
 
 @compiled
-def _draw(net: Network, top: Topology, work: Work, lanes: int, tolerance_pu: float) -> tuple[int, Lanes]:
+def _draw(
+    net: Network, top: Topology, work: Work, lanes: int, starting: int, tolerance_pu: float
+) -> tuple[int, Lanes, int]:
     """Take each leg's current out of its nodes.
 
-    Returns the lanes in which no leg's voltage has moved, and the sum of the squares of the moves.
+    Returns the lanes in which no leg's voltage has moved, the sum of the squares of the moves, and the `starting`
+    lanes in which a load was past the limit that it then ignores.
     """
-    change = spread(0.0)
+    change, past = spread(0.0), 0
     settled, voltage, current, ground = ALL, work.voltage, work.current, len(net.nodes) - 1
     for number in range(len(net.legs)):
         leg, drawing = net.legs[number], top.drawing[number] & lanes
@@ -217,7 +230,9 @@ def _draw(net: Network, top: Topology, work: Work, lanes: int, tolerance_pu: flo
         settled &= above(tolerance_pu**2, moved_pu2)
         change += moved_pu2
         put(work.leg_v, number, across_v)
-        siemens = _leg_siemens(leg, net.leg_details[number], squared(across_v) * leg.per_v2, drawing)
+        v_pu2, detail = squared(across_v) * leg.per_v2, net.leg_details[number]
+        unlimited = starting & drawing & above(v_pu2, leg.high_pu2) if starting and detail.drops else 0
+        siemens, past = _leg_siemens(leg, detail, v_pu2, drawing & ~unlimited), past | unlimited
         drawn_a = where(drawing, siemens * (get(work.demand, work.demand_row[leg.demand]) * across_v), 0.0)
         put(current, leg.start, get(current, leg.start) - drawn_a)
         if leg.end != ground:
@@ -226,7 +241,7 @@ def _draw(net: Network, top: Topology, work: Work, lanes: int, tolerance_pu: flo
             for node in (leg.start, leg.end):
                 held_a = where(lanes, _held_siemens(net, work, number) * get(voltage, node), 0.0)
                 put(current, node, get(current, node) + held_a)
-    return settled, change
+    return settled, change, past
 
 
 @inlined

@@ -88,7 +88,9 @@ def _solve_lanes(
                 )
                 slow, iterations = waiting & ~converged, iterations + count
                 moved = control.act(net, top, work, converged, settings.hasty) if acting else 0
-                lanes &= ~(slow & heavy) & ~(0 if settings.hasty else control.hunting(work, moved))
+                if not settings.hasty:
+                    control.hold_hunters(net, top, work, moved)
+                lanes &= ~(slow & heavy)
                 cold, heavy = cold & ~waiting | slow, heavy | slow
                 waiting, unsettled = converged & ~moved, lanes & (unsettled | moved | slow)
         if not unsettled:

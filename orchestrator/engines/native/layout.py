@@ -56,7 +56,8 @@ LINK = _record("element switch inner first_bus second_bus third_bus")  # a branc
 # One leg of a load or DER. Its admittance is `demand * (z + i / v + p / v**2)`, with v in per unit of its rating.
 LEG = _record("start end demand exponential", reals="per_v2 low_pu2 high_pu2", complexes="z i p")
 # What an iteration seldom reads is kept apart, to leave the cache to what it does.
-LEG_DETAIL = _record("bus element", "kw kw_exponent kvar_exponent share", "under_z under_i over_z rated")
+# A load `drops` if it draws less just past its upper limit than at it.
+LEG_DETAIL = _record("bus element drops", "kw kw_exponent kvar_exponent share", "under_z under_i over_z rated")
 LOAD_NODE = _record("load element node draws")
 TAP_CHANGER = _record(
     "element controlled start end needs part terminal tap lowest min_tap max_tap",
@@ -155,6 +156,7 @@ class Results(NamedTuple):
     formers: Array
     taps: Array
     capacitors_closed: Array
+    hunting: Array  # by regulator and then capacitor: whether it is held because its control hunts
     dead_loads: Array
     voltages_pu: Array
     voltages_v: Array
@@ -193,6 +195,8 @@ class Work(NamedTuple):
     taps: Array  # by regulator and lane
     banks_on: Array  # by capacitor
     wishes: Array  # by regulator or capacitor, and lane
+    last_move: Array  # likewise
+    hunting: Array  # by regulator or capacitor
     moves: Array  # by lane
     history: Array  # by move and lane
     held: Array  # by leg: the lanes in which its rated admittance is in the matrix

@@ -43,6 +43,8 @@ def record_state(net: Network, top: Topology, work: Work, results: Results, firs
             results.taps[first + lane, regulator] = work.taps[regulator, lane]
         for bank in range(len(net.capacitors)):
             results.capacitors_closed[first + lane, bank] = work.banks_on[bank] >> lane & 1
+        for control in range(len(work.hunting)):
+            results.hunting[first + lane, control] = work.hunting[control] >> lane & 1
 
 
 @compiled

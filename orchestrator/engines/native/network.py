@@ -279,6 +279,7 @@ def _load_law(load: Load, siemens_per_kva: float) -> Row:
     law["under_z"], law["under_i"], _ = terms(low_pu)
     law |= {"over_z": terms(2 * max(load.v_max_pu, low_pu))[0], "rated": terms(COLLAPSE_PU)[0]}
     law |= {"low_pu2": low_pu**2, "high_pu2": load.v_max_pu**2, "kw": load.kw / len(load.legs)}
+    law["drops"] = load.model in ("exponential", "quadratic")
     if load.model == "exponential":
         law |= {"exponential": True, "kw_exponent": load.coefficients[0], "kvar_exponent": load.coefficients[1]}
     return law

@@ -54,6 +54,7 @@ _CLASSES: dict[type[Element], str] = {
 _PROPERTIES = {"emergency_a": "emergamps", "emergency_kva": "emerghkva", "customers": "numcust"}
 _REGULATOR_KVA_PER_LEG = 1000.0  # only the base of its per-cent impedance
 _FIRST_STAR_POINT = 4
+_LEAST_X_PCT = 1e-9  # OpenDSS reads a reactance of 0 as its default
 
 
 @dataclass(frozen=True)
@@ -98,6 +99,7 @@ class DssModel:
             remarks=remarks,
             controls=controls,
             negligible_ohm=NEGLIGIBLE_OHM,
+            least_x_pct=_LEAST_X_PCT,
             load_model_number=LOAD_MODEL_NUMBER,
         )
 

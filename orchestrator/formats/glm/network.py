@@ -16,8 +16,8 @@ from orchestrator.formats.glm.objects import (
     GlmNode,
     GlmTransformer,
     Probe,
-    UnsupportedError,
 )
+from orchestrator.formats.glm.services import beyond_triplex, wired_groups
 from orchestrator.formats.names import Names
 from orchestrator.formats.notes import Notes
 from orchestrator.model.elements import (
@@ -32,6 +32,7 @@ from orchestrator.model.elements import (
     LineCode,
     Node,
     Phases,
+    Regulator,
     Transformer,
 )
 from orchestrator.model.feeder import Feeder
@@ -43,6 +44,7 @@ FEET_PER_MILE = 5280.0
 LETTERS = "ABC"
 _IDLE_RATIO = 1e8
 TRIPLEX = {"s1": "1", "s2": "2"}
+_TWO_WIRE = {"s1": "A", "s2": "B"}
 
 
 def phasor(magnitude: float, angle_deg: float) -> complex:
@@ -60,8 +62,14 @@ def polarity(phase: str) -> int:
 
 
 class Network:
-    def __init__(self, feeder: Feeder, guess_v: Mapping[Node, complex]) -> None:
-        self.feeder = feeder
+    """In a `linear` one, every admittance is in GridLAB-D's own matrix, and none is a current that it iterates on."""
+
+    def __init__(self, feeder: Feeder, guess_v: Mapping[Node, complex], linear: bool) -> None:
+        self.feeder, self.linear = feeder, linear
+        wires: list[Line | Regulator] = [*feeder.lines, *feeder.regulators]
+        # Split-phase buses that are written as ordinary nodes, with s1 on A and s2 on B.
+        self.two_wire = {bus.name for bus in feeder.buses if linear and bus.phases[0] in SPLIT}
+        self.two_wire.update(*wired_groups(feeder, {bus for _, bus, _ in beyond_triplex(feeder)}, wires))
         self.names, self.notes = Names(), Notes()
         self.nodes: dict[str, GlmNode] = {}
         self.lines: list[GlmLine] = []
@@ -73,10 +81,10 @@ class Network:
         self.current_probes: dict[tuple[str, Node], list[Probe]] = defaultdict(list)
         self._joined: dict[frozenset[str], set[str]] = defaultdict(set)
         self._primary_letters: dict[str, str] = {}
-        every_line_closed = [replace(each, closed=True) if isinstance(each, Line) else each for each in feeder.branches]
         traces = [trace(feeder.branches, feeder.sources)]
         if len(traces[0].source) < len(feeder.nodes):
-            traces.append(trace(every_line_closed, feeder.sources))
+            all_closed = [replace(each, closed=True) if isinstance(each, Line) else each for each in feeder.branches]
+            traces.append(trace(all_closed, feeder.sources))
         self.has_dead_nodes = len(traces) > 1
         self.trace = traces[0]
         angles_deg: dict[Node, float] = {}
@@ -84,8 +92,9 @@ class Network:
             angles_deg = nominal_angles_deg(traced) | angles_deg
             for (bus, _), (branch, before) in traced.feed.items():
                 phases = feeder.bus[bus].phases
-                if phases[0] in SPLIT or len(phases) == 1:
+                if (phases[0] in SPLIT or len(phases) == 1) and bus not in self.two_wire:
                     self._inherit_letter(bus, branch, before)
+        self._match_letters([each for each in wires if not isinstance(each, Line) or each.closed])
         for each in feeder.buses:
             self._add_bus(each, angles_deg, guess_v)
 
@@ -98,38 +107,53 @@ class Network:
                 return
         self._primary_letters.setdefault(bus, letter)
 
+    def _match_letters(self, wires: list[Line | Regulator]) -> None:
+        """A wire has one letter at both ends, even between buses that are fed from different phases."""
+        letters = self._primary_letters
+
+        def inherited(bus: str, phase: str) -> str:
+            return letters.get(bus) or ("A" if phase in SPLIT else phase.upper())
+
+        torn = {
+            wire.from_bus
+            for wire in wires
+            if inherited(wire.from_bus, wire.phases[0]) != inherited(wire.to_bus, wire.phases[0])
+        }
+        for group in wired_groups(self.feeder, torn, wires):
+            for bus in group:  # each then has its own phase, or A on a triplex
+                letters.pop(bus, None)
+
     def _add_bus(self, bus: Bus, angles_deg: Mapping[Node, float], known_v: Mapping[Node, complex]) -> None:
         nominal_v, name = bus.kv_ln * 1000, self.names(bus.name, "bus_")
         guess_v = {
-            self.letter((bus.name, phase)): polarity(phase)
+            self.letter((bus.name, phase)): self.polarity((bus.name, phase))
             * (
                 _to_the_millivolt(known_v.get((bus.name, phase), 0j))
                 or phasor(nominal_v, angles_deg.get((bus.name, phase), PHASE_ANGLE_DEG[phase]))
             )
             for phase in bus.phases
         }
-        if bus.phases[0] in SPLIT:
+        if bus.phases[0] in SPLIT and bus.name not in self.two_wire:
             guess_v = dict.fromkeys("12", next(iter(guess_v.values()))) | guess_v
         node = self.add_node(name, nominal_v, guess_v, self._primary_letters.get(bus.name, "A"))
         node.place = None if bus.x is None or bus.y is None else (bus.x, bus.y)
         for phase in bus.phases:
             quantity = f"voltage_{self.letter((bus.name, phase))}"
-            self.voltage_probes[bus.name, phase] = Probe(name, quantity, polarity(phase))
+            self.voltage_probes[bus.name, phase] = Probe(name, quantity, self.polarity((bus.name, phase)))
+
+    def polarity(self, node: Node) -> int:
+        return 1 if node[0] in self.two_wire else polarity(node[1])
 
     def letter(self, node: Node) -> str:
+        if node[0] in self.two_wire:
+            return _TWO_WIRE[node[1]]
         return TRIPLEX.get(node[1]) or self._primary_letters.get(node[0]) or node[1].upper()
 
     def letters(self, bus: str, phases: Phases) -> str:
         """The `phases` property of an object on these phases of a bus."""
-        if phases[0] in SPLIT:
+        if phases[0] in SPLIT and bus not in self.two_wire:
             return self.node(bus).phases
         return "".join(sorted(self.letter((bus, phase)) for phase in phases))
-
-    def shared_letters(self, element: Element, buses: Iterable[str], phases: Phases) -> str:
-        first, *others = {self.letters(bus, phases) for bus in buses}
-        if others:
-            raise UnsupportedError(element, "between services that are fed from different phases")
-        return first
 
     def node(self, bus: str) -> GlmNode:
         return self.nodes[self.names(bus, "bus_")]
@@ -187,6 +211,25 @@ class Network:
             rows = [list(row) for row in code.x_ohm_per_km]
             rows[letters.index(idle)][letters.index(idle)] = _IDLE_RATIO * abs(own_ohm)
             code = replace(code, x_ohm_per_km=tuple(map(tuple, rows)))
+        self._add_mile(name, start, end, letters, code)
+
+    def add_coupling(self, owner: str, node: GlmNode, signs: Mapping[str, int], siemens: complex) -> None:
+        """An admittance across the sum of some of a node's voltages, each with its sign.
+
+        Only a line's capacitance joins one phase to another in GridLAB-D's matrix. So this is a line to nowhere, whose
+        impedance makes its two halves add up to the admittance.
+        """
+        letters, half = "".join(sorted(signs)), 2j * abs(siemens)
+        ohm = (1 / (siemens - half) - 1 / half) / len(signs)
+        nf_per_km = half.imag * 1e9 / (math.pi * self.feeder.frequency_hz) / KM_PER_MILE
+        name = self.part_name(owner, "coupling")
+        code = replace(
+            LineCode.symmetric(name, tuple(letters.lower()), ohm / KM_PER_MILE),
+            c_nf_per_km=tuple(tuple(nf_per_km * signs[row] * signs[column] for column in letters) for row in letters),
+        )
+        self._add_mile(name, node, self.beside(node, letters, self.part_name(owner, "stub")), letters, code)
+
+    def _add_mile(self, name: str, start: GlmNode, end: GlmNode, letters: str, code: LineCode) -> None:
         self.add_line(
             GlmLine(
                 name=name,
@@ -203,7 +246,8 @@ class Network:
         triplex = letters.endswith("S")
         key = (code, "" if triplex else letters)
         if key not in self.configurations:
-            numbers = [TRIPLEX[phase] for phase in code.phases] if triplex else [LETTERS.index(x) + 1 for x in letters]
+            rows = letters if len(letters) == 1 else [_TWO_WIRE.get(phase) or phase.upper() for phase in code.phases]
+            numbers = [TRIPLEX[phase] for phase in code.phases] if triplex else [LETTERS.index(x) + 1 for x in rows]
             cells = [
                 (f"{first}{second}", row, column)
                 for row, first in enumerate(numbers)
@@ -212,7 +256,7 @@ class Network:
             z_ohm = {
                 cell: complex(code.r_ohm_per_km[row][column], code.x_ohm_per_km[row][column])
                 * KM_PER_MILE
-                * polarity(code.phases[row])
+                * (polarity(code.phases[row]) if triplex else 1)
                 for cell, row, column in cells
             }
             if triplex and len(code.phases) == 1:  # the other leg is there, and carries nothing
@@ -242,22 +286,24 @@ class Network:
         letters = "".join(sorted(self.letter((bus, phase)) for phase in leg if phase))
         return "CA" if letters == "AC" else letters
 
+    def add_admittances(self, name: str, bus: str, siemens: Mapping[Leg, complex], group: str) -> None:
+        node, properties = self.node(bus), {}
+        for leg, y in siemens.items():
+            suffix = self.leg_suffix(bus, leg)
+            if y and self.linear:
+                self.add_coupling(name, node, dict(zip(suffix, (1, -1), strict=False)), y)
+            elif y:
+                properties[f"constant_impedance_{suffix}"] = 1 / y
+        if properties:
+            self.loads.append(GlmLoad(name=name, parent=node, phases=node.phases, properties=properties, group=group))
+
     def add_shunt(self, owner: Element, role: str, bus: str, siemens: Mapping[Leg, complex]) -> None:
         """Admittances that are part of a branch, so that their currents count as its own."""
-        node = self.node(bus)
-        self.loads.append(
-            GlmLoad(
-                name=self.part_name(self.name(owner), role),
-                parent=node,
-                phases=node.phases,
-                properties={f"constant_impedance_{self.leg_suffix(bus, leg)}": 1 / y for leg, y in siemens.items()},
-                group="part",
-            )
-        )
+        self.add_admittances(self.part_name(self.name(owner), role), bus, siemens, "part")
         for leg, y in siemens.items():
             ends = [(phase, sign) for phase, sign in zip(leg, (1, -1), strict=True) if phase]
             for phase, sign in ends:
                 for other, other_sign in ends:
                     voltage = self.voltage_probes[bus, other]
-                    term = replace(voltage, factor=voltage.factor * y * sign * other_sign)
+                    term = voltage._replace(factor=voltage.factor * y * sign * other_sign)
                     self.current_probes[owner.key, (bus, phase)].append(term)

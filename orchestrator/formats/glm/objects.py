@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from orchestrator.model.elements import Element
 from orchestrator.model.errors import EngineError
@@ -96,8 +97,7 @@ class GlmCapacitor:
     control: Properties = field(default_factory=dict)
 
 
-@dataclass(frozen=True)
-class Probe:
+class Probe(NamedTuple):
     """One term of a result: `factor` times a property of an object."""
 
     name: str

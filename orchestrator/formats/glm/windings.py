@@ -2,6 +2,7 @@
 
 A connection that it lacks becomes a star: each winding reaches one inner node through its share of the impedance. A wye
 winding does so through `WYE_WYE`, and a delta through `DELTA_GWYE`, of whose three cores only those needed are loaded.
+Both keep a phase's letter, so a coil that lacks its core's letter is first coupled to a node that has it.
 """
 
 from __future__ import annotations
@@ -14,6 +15,7 @@ import networkx as nx
 
 from orchestrator.formats.glm.network import LETTERS, Network
 from orchestrator.formats.glm.objects import GlmNode, GlmTransformer, UnsupportedError
+from orchestrator.formats.glm.services import is_centre_tapped
 from orchestrator.model.elements import (
     ABC,
     SPLIT,
@@ -33,6 +35,7 @@ _STRAY_SHARE = 1e-6  # of the rating: the admittance that ties a floating windin
 _FLOATING_PU = 1e3j  # the zero-sequence impedance of a floating wye; more is lost in rounding
 _BLOCKING = 1e5  # how many times its own impedance a delta's leads put in the zero sequence
 _SMALL_PU = 1e-4 + 1e-4j  # a link's impedance where the winding's own is not positive; a line takes it back
+_LEAST_PU = 1e-12  # for a resistance or reactance of zero, which GridLAB-D refuses
 
 
 def _following(letter: str, steps: int) -> str:
@@ -42,13 +45,22 @@ def _following(letter: str, steps: int) -> str:
 def star_impedances_pu(transformer: Transformer) -> list[complex]:
     r_pu = [winding.r_pct / 100 for winding in transformer.windings]
     if len(r_pu) == 2:
-        return [complex(sum(r_pu), transformer.x_pct[0] / 100) / 2] * 2
+        return [_complex(sum(r_pu) / 2, transformer.x_pct[0] / 200)] * 2
     x12, x13, x23 = (x_pct / 200 for x_pct in transformer.x_pct)
-    return list(map(complex, r_pu, (x12 + x13 - x23, x12 + x23 - x13, x13 + x23 - x12)))
+    return list(map(_complex, r_pu, (x12 + x13 - x23, x12 + x23 - x13, x13 + x23 - x12)))
+
+
+def _complex(r_pu: float, x_pu: float) -> complex:
+    return complex(r_pu or _LEAST_PU, x_pu if abs(x_pu) > _LEAST_PU else _LEAST_PU)
 
 
 def _is_positive(impedance: complex) -> bool:
-    return impedance.real >= 0 and impedance.imag >= 0 and abs(impedance) > 0
+    return impedance.real > 0 and impedance.imag > 0
+
+
+def _sign(winding: Winding) -> int:
+    """A winding on s2 alone starts at the neutral."""
+    return -1 if winding.phases == ("s2",) else 1
 
 
 def _leg_v(winding: Winding) -> float:
@@ -119,9 +131,9 @@ class Windings:
         network, (first, second, *more) = self._network, transformer.windings
         letters, impedances_pu = network.letters(first.bus, first.phases), star_impedances_pu(transformer)
         connections = (first.connection, second.connection)
-        if first.phases[0] in SPLIT or first.connection == "floating_wye":
+        if first.connection == "floating_wye" or not network.two_wire.isdisjoint(transformer.buses):
             return False
-        if _is_centre_tapped(transformer):
+        if is_centre_tapped(transformer):
             if first.connection != "wye" or f"{letters}S" != network.node(second.bus).phases:
                 return False
             connect_type, letters = "SINGLE_PHASE_CENTER_TAPPED", f"{letters}S"
@@ -194,52 +206,49 @@ def _lags(transformer: Transformer) -> bool:
     return delta_direction(transformer, first) == (-1 if first.kv * first.tap_pu > second.kv * second.tap_pu else 1)
 
 
-def _is_centre_tapped(transformer: Transformer) -> bool:
-    halves = transformer.windings[1:]
-    alike = len({(half.bus, _leg_v(half)) for half in halves}) == 1
-    return alike and {half.phases for half in halves} == {("s1",), ("s2",)}
-
-
 class _Star:
     def __init__(self, network: Network, transformer: Transformer, owner: Element) -> None:
         self.network, self.transformer, self.owner = network, transformer, owner
         self.name = network.name(owner)
-        self.windings = transformer.windings[:1] if _is_centre_tapped(transformer) else transformer.windings
-        if any(winding.phases[0] in SPLIT for winding in self.windings):
-            raise UnsupportedError(owner, "wound on a split-phase bus without a centre tap")
+        feeds_triplex = network.node(transformer.windings[1].bus).triplex
+        self.windings = transformer.windings[:1] if feeds_triplex else transformer.windings
         self.coils = [self._coils(winding) for winding in self.windings]
-        self.core_letters = [self._core_letter(core) for core in range(len(self.coils[0]))]
-        if len(set(self.core_letters)) < len(self.core_letters):
-            raise UnsupportedError(owner, "wound so that its phases change places")
+        self.core_letters = self._core_letters()
         feeds_delta = any(winding.connection == "delta" for winding in self.windings[1:]) and owner is transformer
         if network.has_dead_nodes and feeds_delta and len(self.core_letters) == 1:
             raise UnsupportedError(owner, "a single-phase unit that feeds a delta, in a model with dead sections")
-        self.star_v = _leg_v(self.windings[0])
+        self.star_v, sign = _leg_v(self.windings[0]), _sign(self.windings[0])
         self.core_kva = transformer.kva / len(self.core_letters)
         first = network.node(self.windings[0].bus).voltages_v
         guess_v = {
-            x: first[p] - (first[q] if q else 0) for x, (p, q) in zip(self.core_letters, self.coils[0], strict=True)
+            x: sign * first[p] - (first[q] if q else 0)
+            for x, (p, q) in zip(self.core_letters, self.coils[0], strict=True)
         }
         self.star = network.add_node(self._part("star"), self.star_v, guess_v)
 
     def _part(self, role: str) -> str:
         return self.network.part_name(self.name, role)
 
-    def _coils(self, winding: Winding) -> list[Leg]:
-        """The letters that each core's coil joins."""
-        legs = list(winding.legs)
-        if len(legs) == 3 and delta_direction(self.transformer, winding) < 0:
-            legs = [(phase, winding.phases[index - 1]) for index, phase in enumerate(winding.phases)]
-        letter = self.network.letter
-        return [(letter((winding.bus, p)), q and letter((winding.bus, q))) for p, q in legs]
+    def _legs(self, winding: Winding) -> list[Leg]:
+        """The phases that each core's coil joins."""
+        if len(winding.legs) == 3 and delta_direction(self.transformer, winding) < 0:
+            return [(phase, winding.phases[index - 1]) for index, phase in enumerate(winding.phases)]
+        return list(winding.legs)
 
-    def _core_letter(self, core: int) -> str:
-        choices = [x for x in self.coils[0][core] if x and all(x in coils[core] for coils in self.coils)]
+    def _coils(self, winding: Winding) -> list[Leg]:
+        letter = self.network.letter
+        return [(letter((winding.bus, p)), q and letter((winding.bus, q))) for p, q in self._legs(winding)]
+
+    def _core_letters(self) -> list[str]:
+        """For each core a letter that all its coils have. Failing that, those of one winding."""
         if len(self.windings) < len(self.transformer.windings):
-            choices = [x for x in choices if x == self.network.node(self.transformer.windings[1].bus).phases[0]]
-        if not choices:
-            raise UnsupportedError(self.owner, "wound so that its phases change places")
-        return choices[0]
+            return [self.network.node(self.transformer.windings[1].bus).phases[0]]
+        cores = list(zip(*self.coils, strict=True))
+        shared = [next((x for x in core[0] if x and all(x in coil for coil in core)), "") for core in cores]
+        if all(shared) and len(set(shared)) == len(shared):
+            return shared
+        floating = (index for index, winding in enumerate(self.windings) if winding.connection == "floating_wye")
+        return [coil[0] for coil in self.coils[next(floating, 0)]]
 
     def build(self, may_ground: Callable[[Transformer, Winding], bool]) -> None:
         impedances_pu = star_impedances_pu(self.transformer)
@@ -248,7 +257,10 @@ class _Star:
             impedances_pu[0] -= _SMALL_PU
         for winding, coils, z_pu in zip(self.windings, self.coils, impedances_pu, strict=False):
             grounded = winding.connection == "wye" or may_ground(self.transformer, winding)
-            if winding.connection == "delta":
+            if self._needs_coupling(winding, coils, z_pu, grounded):
+                self._add_coupled(winding, coils, z_pu)
+                grounded = winding.connection == "wye"
+            elif winding.connection == "delta":
                 self._add_delta(winding, coils, z_pu, grounded)
             else:
                 self._add_wye(winding, z_pu)
@@ -291,7 +303,9 @@ class _Star:
     def _add_wye(self, winding: Winding, z_pu: complex) -> None:
         network = self.network
         zero_pu = _FLOATING_PU if winding.connection == "floating_wye" else 0
-        link = self._to_star(network.node(winding.bus), self.star.phases, _leg_v(winding), z_pu, zero_pu)
+        link = self._to_star(
+            network.node(winding.bus), self.star.phases, _sign(winding) * _leg_v(winding), z_pu, zero_pu
+        )
         network.probe(self.owner.key, link, winding.bus, winding.phases, into=True)
 
     def _add_delta(self, winding: Winding, coils: list[Leg], z_pu: complex, grounded: bool) -> None:
@@ -312,9 +326,45 @@ class _Star:
             self._to_star(inner, letters, sign * inner_v, z_pu - 2 * first_pu, first_pu * (len(letters) == 3))
             network.probe(self.owner.key, entry, winding.bus, winding.phases, into=True)
 
+    def _needs_coupling(self, winding: Winding, coils: list[Leg], z_pu: complex, grounded: bool) -> bool:
+        if any(letter not in coil for letter, coil in zip(self.core_letters, coils, strict=True)):
+            if winding.connection == "floating_wye":
+                raise UnsupportedError(self.owner, "wound with two floating star points whose phases change places")
+            if self.network.has_dead_nodes:  # their fault check takes a phase that no link brings for dead
+                raise UnsupportedError(self.owner, "wound so that its phases change places, beside dead sections")
+            return True
+        if winding.connection != "delta" or self.network.has_dead_nodes:
+            return False
+        # Leads block the zero sequence in proportion to the impedance, so they need one.
+        leaks = len(coils) == 3 and not grounded and (not _is_positive(z_pu) or abs(z_pu) < abs(_SMALL_PU))
+        return leaks or winding.phases[0] in SPLIT
+
+    def _add_coupled(self, winding: Winding, coils: list[Leg], z_pu: complex) -> None:
+        network, leg_v = self.network, _leg_v(winding)
+        small_ohm = _SMALL_PU * leg_v**2 / self.core_kva / 1000
+        for letter, coil, phases in zip(self.core_letters, coils, self._legs(winding), strict=True):
+            steps = [coil]
+            if letter in coil:  # a node has each letter once, so the voltage goes by way of the third
+                steps.append((next(x for x in LETTERS if x not in coil), None))
+            node, rest_pu = network.node(winding.bus), z_pu
+            for step, onto in zip(steps, [*(each[0] for each in steps[1:]), letter], strict=True):
+                node, leads = self._coupled(node, step, onto, small_ohm)
+                rest_pu -= _SMALL_PU * (3 if step[1] else 2)
+                if step is coil:
+                    network.probe(self.owner.key, leads, winding.bus, filter(None, phases), into=True)
+            self._to_star(node, letter, _sign(winding) * leg_v, rest_pu)
+
+    def _coupled(self, start: GlmNode, coil: Leg, onto: str, ohm: complex) -> tuple[GlmNode, str]:
+        """A node with the coil's voltage on its phase `onto`, and the line to it. Each part of it has `ohm`."""
+        signs = {letter: sign for letter, sign in zip(coil, (1, -1), strict=True) if letter}
+        guess_v = {letter: start.voltages_v[letter] for letter in signs}
+        guess_v[onto] = sum(sign * guess_v[letter] for letter, sign in signs.items())
+        end, leads = self.network.add_node(self._part("terminals"), start.nominal_v, guess_v), self._part("leads")
+        self.network.add_impedance(leads, start, end, "".join(sorted(signs)), ohm)
+        self.network.add_coupling(self.name, end, signs | {onto: -1}, 1 / ohm)
+        return end, leads
+
     def _add_centre_tap(self, halves_pu: list[complex]) -> None:
-        if not all(map(_is_positive, halves_pu)):
-            raise UnsupportedError(self.owner, "centre-tapped with a negative reactance in each half")
         halves = self.transformer.windings[1:]
         service = self.network.node(halves[0].bus)
         link = GlmTransformer(

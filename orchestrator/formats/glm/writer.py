@@ -8,13 +8,16 @@ from contextlib import contextmanager
 from dataclasses import replace
 from itertools import islice
 
+import numpy as np
+
 from orchestrator.formats.details import details
 from orchestrator.formats.glm.catalogue import own_name
 from orchestrator.formats.glm.details import ObjectDetails, object_details
-from orchestrator.formats.glm.network import FEET_PER_MILE, KM_PER_FOOT, KM_PER_MILE, Network, phasor, polarity
+from orchestrator.formats.glm.network import FEET_PER_MILE, KM_PER_FOOT, KM_PER_MILE, Network, phasor
 from orchestrator.formats.glm.objects import GlmCapacitor, GlmLine, GlmLink, GlmLoad, GlmRegulator, Properties
 from orchestrator.formats.glm.objects import UnsupportedError as UnsupportedError
 from orchestrator.formats.glm.records import Composed, record, respelled
+from orchestrator.formats.glm.services import beyond_triplex
 from orchestrator.formats.glm.windings import Windings
 from orchestrator.formats.templating import render
 from orchestrator.model.demand import Zip, leg_voltages_pu, leg_zip
@@ -49,14 +52,27 @@ class GlmModel(Network):
 
     GridLAB-D's loads are impedance, current and power at every voltage. Given `voltages_v`, each load is written as
     it behaves there; without, as it behaves within its limits. `notes` lists what is approximated.
+
+    A `readable` model reads back as the same feeder, so it is refused if a service cannot be a triplex. In a `linear`
+    one each load is the admittance that it has at `voltages_v`.
     """
 
-    def __init__(self, feeder: Feeder, voltages_v: Mapping[Node, complex] | None = None) -> None:
-        super().__init__(feeder, voltages_v or {})
+    def __init__(
+        self,
+        feeder: Feeder,
+        voltages_v: Mapping[Node, complex] | None = None,
+        *,
+        readable: bool = True,
+        linear: bool = False,
+    ) -> None:
+        for element, _, what in beyond_triplex(feeder) if readable else ():
+            raise UnsupportedError(element, what)
+        super().__init__(feeder, voltages_v or {}, linear)
         self.regulators: list[GlmRegulator] = []
         self.capacitors: list[GlmCapacitor] = []
         self._windings = Windings(self)
         self._links: dict[str, str] = {}  # the link at the start of each branch, by its key
+        self._tap_changers: dict[str, str] = {}  # the object that each regulator is a part of, by its key
         self._service_loads: list[tuple[str, Zip]] = []  # each leg on a split-phase bus
         self.parts: set[str] = set()  # the names of objects that only together make an element
         self._composed: list[Composed] = []
@@ -75,11 +91,11 @@ class GlmModel(Network):
                 with self._making(unit):
                     self._add_delta_regulator(unit)
                 continue
-            control = unit.control and (unit.control.target_v, unit.control.band_v, unit.control.pt_ratio)
-            settings = (unit.r_ohm, unit.x_ohm, unit.step_pu, unit.min_tap, unit.max_tap, control)
-            banks[unit.buses, *settings, unit.control and (unit.control.ct_primary_a, unit.control.remote_bus)].append(
-                unit
-            )
+            # One object has one relay's settings but for its compensation, and either moves its phases together or not.
+            control = unit.control and replace(unit.control, r_v=0.0, x_v=0.0, leg=0)
+            ganged = unit.name if control and len(unit.phases) > 1 else None
+            settings = (unit.r_ohm, unit.x_ohm, unit.step_pu, unit.min_tap, unit.max_tap, control, ganged)
+            banks[unit.buses, *settings].append(unit)
         for bank in banks.values():
             phases = [phase for unit in bank for phase in unit.phases]
             for units in [bank] if len(set(phases)) == len(phases) else [[unit] for unit in bank]:
@@ -132,7 +148,10 @@ class GlmModel(Network):
         controls: bool = False,
         records: bool = True,
         tolerance: float = TOLERANCES[0],
+        running: bool = False,
     ) -> str:
+        """A `running` model has a clock that lasts until its controls have settled."""
+        records = records and not self.two_wire
         return render(
             "glm/model.glm.j2",
             feeder=self.feeder,
@@ -142,15 +161,24 @@ class GlmModel(Network):
             records=records,
             details=self._details(protection=controls) if records else {},
             tolerance=tolerance,
+            running=running,
             negligible_ohm=NEGLIGIBLE_OHM,
         )
+
+    def control_probes(self, element: Regulator | Capacitor) -> tuple[tuple[str, str], tuple[str, str]]:
+        """The object and property that hold its setting, and those that count its moves."""
+        if isinstance(element, Capacitor):
+            name, letter = self.name(element), self.letter((element.bus, element.phases[0]))
+            return (name, f"switch{letter}"), (name, f"cap_{letter}_switch_count")
+        name, letter = self._tap_changers[element.key], self.letter((element.to_bus, element.phases[0]))
+        return (name, f"tap_{letter}"), (name, f"tap_{letter}_change_count")
 
     def _add_source(self, source: Source) -> None:
         node, letters = self.node(source.bus), self.letters(source.bus, source.phases)
         swing = self.beside(node, letters, self.name(source))
         swing.swing = True
         for phase, v_pu in source.voltages_pu.items():
-            volts = polarity(phase) * v_pu * node.nominal_v
+            volts = self.polarity((source.bus, phase)) * v_pu * node.nominal_v
             swing.voltages_v[self.letter((source.bus, phase))] = complex(round(volts.real, 10), round(volts.imag, 10))
         link = self.names(source.name, "source_impedance_")
         mutual = (source.z0_ohm - source.z1_ohm) / 3
@@ -166,7 +194,7 @@ class GlmModel(Network):
             self.notes.add("GridLAB-D cannot join services on different phases, so this is left out", line.key)
             return
         letters, code, length_ft = (
-            self.shared_letters(line, line.buses, line.phases),
+            self.letters(line.from_bus, line.phases),
             line.code,
             line.length_km / KM_PER_FOOT,
         )
@@ -188,6 +216,12 @@ class GlmModel(Network):
                 )
             )
             code = None
+        entry = self.name(line)
+        if code and (spare_ohm := _spare_ohm_per_km(code)):
+            start, before = self.beside(start, letters, self.part_name(entry, "end")), start
+            entry = self.part_name(entry, "offset")
+            self.add_impedance(entry, before, start, letters, -spare_ohm * line.length_km)
+            code = replace(code, r_ohm_per_km=tuple(map(tuple, (code.r_ohm_per_km + spare_ohm * np.eye(3)).tolist())))
         kind = "triplex" if start.triplex else "underground" if code and code.underground else "overhead"
         self.add_line(
             GlmLine(
@@ -203,20 +237,19 @@ class GlmModel(Network):
                 closed=line.closed,
             )
         )
-        self._links[line.key] = self.name(line)
+        self._links[line.key] = entry
         if line.closed:
-            self.probe(line.key, self.name(line), line.from_bus, line.phases, into=True)
+            self.probe(line.key, entry, line.from_bus, line.phases, into=True)
             self.probe(line.key, self.name(line), line.to_bus, line.phases, into=False)
 
     def _add_delta_regulator(self, unit: Regulator) -> None:
         if unit.control:
             self.notes.add("GridLAB-D has no delta regulator, so this is a transformer fixed at its tap", unit.key)
         kv = self.feeder.bus[unit.from_bus].nameplate_kv(unit.phases, "delta")
+        r_ohm = unit.r_ohm if unit.r_ohm or unit.x_ohm else NEGLIGIBLE_OHM
         pct_per_ohm = _REGULATOR_KVA / (10 * kv**2)
         windings = tuple(
-            Winding(
-                bus=bus, phases=unit.phases, connection="delta", kv=kv, r_pct=unit.r_ohm * pct_per_ohm / 2, tap_pu=tap
-            )
+            Winding(bus=bus, phases=unit.phases, connection="delta", kv=kv, r_pct=r_ohm * pct_per_ohm / 2, tap_pu=tap)
             for bus, tap in zip(unit.buses, (1.0, unit.ratio), strict=True)
         )
         kva = _REGULATOR_KVA * len(unit.legs)
@@ -226,9 +259,7 @@ class GlmModel(Network):
 
     def _add_regulators(self, bank: list[Regulator]) -> None:
         first = bank[0]
-        if first.phases[0] in SPLIT:
-            raise UnsupportedError(first, "a regulator on a split-phase service")
-        letters = self.shared_letters(first, first.buses, ordered({phase for unit in bank for phase in unit.phases}))
+        letters = self.letters(first.from_bus, ordered({phase for unit in bank for phase in unit.phases}))
         name = entry = self.name(first)
         start = self.node(first.from_bus)
         if abs(complex(first.r_ohm, first.x_ohm)) > 2 * NEGLIGIBLE_OHM:
@@ -253,7 +284,7 @@ class GlmModel(Network):
         self.separate(link)
         self.regulators.append(link)
         for unit in bank:
-            self._links[unit.key] = entry
+            self._links[unit.key], self._tap_changers[unit.key] = entry, name
             self.probe(unit.key, entry, unit.from_bus, unit.phases, into=True)
             self.probe(unit.key, name, unit.to_bus, unit.phases, into=False)
 
@@ -318,6 +349,11 @@ class GlmModel(Network):
         rated_v, node = shunt.leg_kv * 1000, self.node(shunt.bus)
         known = voltages_v and all((shunt.bus, phase) in voltages_v for phase in shunt.phases)
         levels_pu = leg_voltages_pu(shunt, voltages_v) if voltages_v and known else [None] * len(shunt.legs)
+        if self.linear:
+            kva = [admittance_zip(shunt, v_pu).impedance for v_pu in levels_pu]
+            siemens = [1000 * each.conjugate() / rated_v**2 for each in kva]
+            self.add_admittances(self.name(shunt), shunt.bus, dict(zip(shunt.legs, siemens, strict=True)), "")
+            return
         properties: dict[str, complex] = {}
         for leg, v_pu in zip(shunt.legs, levels_pu, strict=True):
             suffix = self.leg_suffix(shunt.bus, leg)
@@ -385,6 +421,23 @@ def written_zip(shunt: Load | Capacitor | Der, v_pu: float | None) -> Zip:
         return parts
     near_pu = v_pu or 1.0
     return Zip(parts.impedance + parts.current / (2 * near_pu), 0, parts.power + parts.current * near_pu / 2)
+
+
+def admittance_zip(shunt: Load | Capacitor | Der, v_pu: float | None) -> Zip:
+    """A leg as a linear model has it."""
+    near_pu = v_pu or 1.0
+    return Zip(leg_zip(shunt, near_pu).at(near_pu) / near_pu**2, 0, 0)
+
+
+def _spare_ohm_per_km(code: LineCode) -> float:
+    """A resistance to add to each conductor of a nearly singular line, such as an earthing impedance; otherwise 0.
+
+    GridLAB-D inverts the matrix by its determinant, which is then lost in rounding. A second line takes it back.
+    """
+    if len(code.phases) < 3 or any(map(any, code.c_nf_per_km)):
+        return 0.0
+    own, mutual = (complex(code.r_ohm_per_km[0][column], code.x_ohm_per_km[0][column]) for column in (0, 1))
+    return 0.01 * abs(own) if abs(own - mutual) < 1e-4 * abs(own) else 0.0
 
 
 def _without_capacitance(code: LineCode) -> LineCode:

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+from orchestrator.engines.controls import hunting_warnings
 from orchestrator.engines.panel import Panel
 from orchestrator.engines.readings import Readings
 from orchestrator.model.state import State
@@ -13,7 +14,7 @@ from orchestrator.operations.feasibility import flow_failures, graph_failures, t
 from orchestrator.operations.limits import Rules
 from orchestrator.operations.restoration.search import ENGINE_SLACK, Plan, Problem
 from orchestrator.operations.restoration.steps import step_circuit
-from orchestrator.operations.verdict import ENGINE_FAILED, Verdict, verdict_of
+from orchestrator.operations.verdict import ENGINE_FAILED, Verdict, verdict_of, with_bands_tried
 
 MOST_PLANS_TRIED = 6
 _BLACKED_OUT = "the grid is left off, because no switching was found that relieves what the damage overloads"
@@ -27,7 +28,7 @@ class Check:
     state: State
     rules: Rules
     unavoidable: bool = False  # whether protection and isolation alone lead to it, so that its violations are no fault
-    keep_models: bool = False
+    recommended: bool = False  # if so its models are kept, and the other taps in its regulators' bands are tried
 
 
 class Confirmed(NamedTuple):
@@ -37,11 +38,11 @@ class Confirmed(NamedTuple):
     verdict: Verdict
 
 
-def check_of(problem: Problem, plan: Plan, keep_models: bool = False) -> Check:
+def check_of(problem: Problem, plan: Plan, recommended: bool = False) -> Check:
     restorer, damaged = problem.restorer(), plan.state.damaged
     areas = restorer.restored(damaged)[1]
     unavoidable = plan.state == restorer.baseline(damaged).state and not any(area.overloaded for area in areas)
-    return Check(plan.state, restorer.rules(damaged), unavoidable, keep_models)
+    return Check(plan.state, restorer.rules(damaged), unavoidable, recommended)
 
 
 def judged(panel: Panel, problem: Problem, check: Check) -> Verdict:
@@ -51,7 +52,9 @@ def judged(panel: Panel, problem: Problem, check: Check) -> Verdict:
     solved = next((Readings(circuit, flow) for flow in flows if flow.solved), None)
     if solved and check.unavoidable:
         rules = tolerating(replace(rules, margin_pu=max(rules.margin_pu, ENGINE_SLACK)), solved)
-    verdict = verdict_of(circuit, flows, rules, keep_models=check.keep_models)
+    verdict = verdict_of(circuit, flows, rules, keep_models=check.recommended)
+    if check.recommended:
+        verdict = with_bands_tried(verdict, panel, circuit, flows, rules)
     if solved and verdict.feasible:
         strict = replace(rules, tolerated={}, service_overloads_fail=True)
         return replace(verdict, tolerated=tuple(flow_failures(solved, strict)))
@@ -86,7 +89,7 @@ def remarks(plan: Plan) -> list[str]:
             f", so the plan serves {shed_kw:,.0f} kW less; an emergency rating under `assets`, or `sheddable` loads, "
             "may spare some of that"
         )
-    return found + [_BLACKED_OUT] * plan.blacked_out + [_UNSOLVED] * plan.unsolved
+    return found + [_BLACKED_OUT] * plan.blacked_out + [_UNSOLVED] * plan.unsolved + hunting_warnings(plan.hunting)
 
 
 def checkers(verdict: Verdict) -> tuple[str, ...]:

@@ -61,6 +61,11 @@ class Plan:
     def proven_optimal(self) -> bool:
         return not self.bound_kw
 
+    @property
+    def hunting(self) -> tuple[str, ...]:
+        """The keys of the controls that hunt in its state, and so are held."""
+        return tuple(key for choice in self.choices for supply in choice.supplies for key in supply.hunting)
+
 
 @dataclass(frozen=True, eq=False)
 class Problem:

@@ -33,6 +33,7 @@ class Loading(NamedTuple):
     output_kva: Phasors  # by DER of the part; a former's means nothing
     losses_kw: float
     capacitors_off: frozenset[str] = frozenset()
+    hunting: tuple[str, ...] = ()
 
 
 class Measured(NamedTuple):
@@ -106,7 +107,9 @@ class PartFlows:
         return better(*loadings)
 
     def loading(self, on: NDArray[np.bool_], output_kva: Phasors, found: Screened, row: int | np.intp) -> Loading:
-        return Loading(self.value(on), on, output_kva, float(found.losses_kw[row]))
+        return Loading(
+            self.value(on), on, output_kva, float(found.losses_kw[row]), hunting=self.screen.hunting(found, row)
+        )
 
     def measured(self, found: Screened) -> Measured:
         """From a run with `raw`."""

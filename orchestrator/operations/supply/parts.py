@@ -45,6 +45,7 @@ class Violation(NamedTuple):
     excess: float = 0.0
     losses_kw: float = 0.0
     control_rounds: int = 0
+    hunting: tuple[str, ...] = ()
 
     @property
     def feasible(self) -> bool:
@@ -62,6 +63,7 @@ class Supply:
     dispatch: tuple[Dispatch, ...] = ()
     off: frozenset[str] = frozenset()  # keys of capacitors and DERs
     losses_kw: float = 0.0
+    hunting: tuple[str, ...] = ()  # keys of the controls that are held
 
     @property
     def adjustments(self) -> int:
@@ -216,6 +218,7 @@ class PartSolver:
             float(found.excess[row]) * (not found.feasible[row]),
             float(found.losses_kw[row]),
             int(found.raw.outcomes["control_rounds"][row]),
+            self.screen.hunting(found, row),
         )
 
     def _suffices(self, best: Supply, way: Energised) -> bool:
@@ -291,6 +294,7 @@ class PartSolver:
             dispatch=self._loaded(way).dispatch,
             off=frozenset(key for zone in part.zones for key in zone.capacitors if way.units),
             losses_kw=float(np.nan_to_num(way.violation.losses_kw)),
+            hunting=way.violation.hunting,
         )
 
     def _supplied(self, part: Part, way: Energised, loading: Loading) -> Supply:
@@ -302,7 +306,8 @@ class PartSolver:
             orders = tuple(order for _, order in moved if order.kw or order.kvar)
             off |= {der.key for der, order in moved if not order.kw and not order.kvar}
         shed = (*whole.shed, *self.optional(part, way.blocks)[~loading.on].tolist())
-        return replace(whole, value=loading.value, shed=shed, dispatch=orders, off=off, losses_kw=loading.losses_kw)
+        chosen = replace(whole, value=loading.value, shed=shed, dispatch=orders, off=off)
+        return replace(chosen, losses_kw=loading.losses_kw, hunting=loading.hunting)
 
 
 def _is_normal(der: Der, order: Dispatch) -> bool:

@@ -114,7 +114,8 @@ def _shared(session: Session, groups: Sequence[Group]) -> _Shared:
 def _judge_network(panel: Panel, shared: _Shared, task: tuple[str, State]) -> Verdict:
     (limited, switching), (case, state) = shared, task
     feeder, rules = limited[case, state.damaged]
-    return judge(panel, energise(feeder, islands.with_islands_held(feeder, state, rules, switching)), rules)
+    circuit = energise(feeder, islands.with_islands_held(feeder, state, rules, switching))
+    return judge(panel, circuit, rules, bands=True)
 
 
 def _judge_island(panel: Panel, shared: _Shared, task: tuple[str, State]) -> Verdict:

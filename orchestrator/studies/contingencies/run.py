@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, Unpack
 
 import pandas as pd
 
+from orchestrator.engines.controls import hunting_warnings
 from orchestrator.engines.panel import Panel
 from orchestrator.formats.tables.cells import name_list
 from orchestrator.formats.tables.sheet import read_table
@@ -54,6 +55,7 @@ class _Outcome(NamedTuple):
     severity: tuple[float, Value, int]
     critical_lost: dict[str, str]  # with the reasons, for a single outage
     check: Check | None = None  # kept where finding the plan again would be slow
+    hunting: tuple[str, ...] = ()
 
 
 @describing_options
@@ -98,6 +100,7 @@ def contingencies(
         zone = {damaged: first_with.setdefault(problem.restorer().effect(damaged), damaged) for damaged in by_name}
         outcomes = _restored(session, problem, list(first_with.values()))
         confirmed = _confirm_worst(session, problem, outcomes, confirm)
+    session.warnings += hunting_warnings(dict.fromkeys(key for each in outcomes.values() for key in each.hunting))
     names = DamageNames(feeder)
     worst_first = sorted(outcomes, key=lambda damaged: outcomes[damaged].severity, reverse=True)
     for damaged in (each for each in worst_first if each in confirmed):
@@ -195,6 +198,7 @@ def _outcome(problem: Problem, plan: Plan, verified_by: str, reason: str = "") -
         tuple(cells[column] for column in _COLUMNS),
         (plan.lost.critical_kw, plan.lost.by_tier, plan.switch_operations),
         why_lost(problem.restorer(), plan, lost, lost) if lost and len(plan.state.damaged) == 1 else {},
+        hunting=plan.hunting,
     )
 
 

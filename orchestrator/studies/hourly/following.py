@@ -79,6 +79,7 @@ class Followed:
     critical_served: NDArray[np.bool_]  # by critical load
     critical_kw_lost: Floats
     states: list[IslandHour]  # one for all hours, if the network has no island
+    hunting: tuple[str, ...]  # keys of the controls that are held in some hour
 
     def state_at(self, timeline: Timeline, elapsed: int) -> IslandHour:
         own = self.states[elapsed % len(self.states)]
@@ -128,6 +129,7 @@ def followed(_: Panel, timeline: Timeline, network: State) -> Followed:
         critical_served=np.broadcast_to(lost_kw == 0, (count, lost_kw.shape[1])),
         critical_kw_lost=(lost_kw.sum(axis=1) * timeline.load).round(6),
         states=states,
+        hunting=screen.hunting(found),
     )
 
 

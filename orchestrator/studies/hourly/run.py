@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from orchestrator.engines.controls import hunting_warnings
 from orchestrator.engines.panel import Panel
 from orchestrator.model.elements import Der
 from orchestrator.model.errors import InputError
@@ -120,6 +121,7 @@ def _confirmed(
     tasks = [(elapsed, networks[number].state_at(timeline, elapsed)) for number, elapsed in moments]
     verdicts = dict(zip(moments, session.runner.map("Checking hours", _judged, timeline, tasks), strict=True))
     session.note(verdicts.values())
+    session.warnings += hunting_warnings(dict.fromkeys(key for each in networks for key in each.hunting))
     for (number, elapsed), verdict in verdicts.items():
         if verdict.feasible:
             name, caption = f"hour {timeline.hours[elapsed]}", f"{verdict.served_kw:,.0f} kW served"

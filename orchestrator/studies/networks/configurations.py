@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from orchestrator.engines.controls import hunting_warnings, keys_of
 from orchestrator.engines.panel import Panel
 from orchestrator.formats.tables.cells import name_list
 from orchestrator.model.errors import InputError
@@ -139,6 +140,8 @@ class Configurations:
             unlisted += len(order[MAX_LISTED:])
             unlisted_feasible += int(kept["feasible"][order[MAX_LISTED:]].sum())
             kept = {name: column[np.sort(order[:MAX_LISTED])] for name, column in kept.items()}
+        controls = keys_of((*feeder.regulators, *feeder.capacitors))
+        self._session.warnings += hunting_warnings([controls[at] for at in np.flatnonzero(kept["hunting"].any(axis=0))])
         return kept, unlisted, unlisted_feasible
 
     def _rows(self, group: Group, closed: NDArray[np.bool_], found: _Columns) -> pd.DataFrame:
@@ -184,7 +187,11 @@ def _screen_block(panel: Panel, shared: tuple[Feeder, Rules], packed: NDArray[np
 
     found = Screen(*shared).run_arrays(np.unpackbits(packed, axis=1, count=len(shared[0].switches)))
     columns = {name: np.array(getattr(found, name)) for name in (*_FIGURES, "excess", "worst", "formers")}
-    return columns | {"closed": packed, "code": found.code.astype(bytes)}
+    return columns | {
+        "closed": packed,
+        "code": found.code.astype(bytes),
+        "hunting": found.raw.hunting & found.converged[:, None],
+    }
 
 
 def _by_losses(table: pd.DataFrame) -> list[int]:

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from orchestrator.engines.native.engine import Native
 from orchestrator.formats.names import Names
-from orchestrator.model.errors import InputError
+from orchestrator.model.errors import InputError, count_of, listing
 from orchestrator.model.state import State
 from orchestrator.operations.tables import agreement_table
 from orchestrator.operations.verdict import Verdict
@@ -137,12 +137,31 @@ class _Study:
     def explain(self, session: Session) -> None:
         session.warnings += [warning for group in self._groups for warning in group.warnings]
         session.warnings += [warning for index in self._scenario.indices.values() for warning in index.warnings()]
+        session.warnings += self._band_warnings()
         if sum(len(group.candidates) for group in self._every_case) == 1:
             session.warnings.append(
                 "scores compare networks with each other, so with a single network they say nothing"
             )
         if (most := self._max_operations) is not None:
             session.assumptions.append(f"Networks that need more than {most} switch operations are left out.")
+
+    def _band_warnings(self) -> list[str]:
+        turning = [(group, each) for group, each in self._judged() if each.verdict.reversing_taps]
+        networks = (
+            f"{each.candidate.name} in {group.outage.name if group.outage else group.case}" for group, each in turning
+        )
+        regulators = sorted({name for _, each in turning for name in each.verdict.reversing_taps})
+        sentence = (
+            f"another tap of regulator {listing(regulators)} that is also in band would reverse the verdict of "
+            f"{count_of(len(turning), 'network')}: {listing(networks, 8)}"
+        )
+        return [sentence] if turning else []
+
+    def _judged(self) -> list[tuple[Group, Checked]]:
+        """Each network that the engines solved."""
+        intact = (group for group in self._groups if self._widened and not group.outage)
+        confirmed = [(group, list(self._widened[group.case].confirmed.values())) for group in intact]
+        return [(group, each) for group, checked in (*self._solved, *confirmed) for each in checked]
 
     def result(self, session: Session) -> StudyResult:
         rows = self._case_rows()
@@ -180,13 +199,10 @@ class _Study:
         return table
 
     def _agreement(self) -> pd.DataFrame:
-        intact = (group for group in self._groups if self._widened and not group.outage)
-        confirmed = [(group, list(self._widened[group.case].confirmed.values())) for group in intact]
         columns = ("case", "contingency", "network")
         labelled = (
             ((group.case, group.outage.name if group.outage else "", each.candidate.name), each.verdict)
-            for group, checked in (*self._solved, *confirmed)
-            for each in checked
+            for group, each in self._judged()
         )
         return agreement_table(((dict(zip(columns, cells, strict=True)), each) for cells, each in labelled), columns)
 

@@ -18,6 +18,7 @@ from orchestrator.operations.restoration.reasons import why_lost
 from orchestrator.operations.restoration.search import Plan, Problem
 from orchestrator.operations.restoration.steps import Step, switching_order
 from orchestrator.operations.tables import agreement_table
+from orchestrator.operations.tap_bands import band_warnings
 from orchestrator.operations.verdict import ENGINE_FAILED, Verdict
 from orchestrator.scenario.outages import outage_of
 from orchestrator.scenario.scenario import PathLike, Scenario, resolve_any
@@ -138,7 +139,7 @@ class _Verdicts:
         new: dict[Hashable, Check] = {}
         for key, each in zip(live, checks, strict=True):
             known = self._known.get(key)
-            if not known or (each.keep_models and not known.packed_models):
+            if not known or (each.recommended and not known.packed_models):
                 new.setdefault(key, each)
         self._known |= zip(
             new, self._session.runner.map("Checking states", judged, self._problem, list(new.values())), strict=True
@@ -158,6 +159,7 @@ def _warnings(answer: Answer) -> list[str]:
         found.append(
             f"these limits stay broken, as they are without the plan or where no switching cures them: {breaches}"
         )
+    found += band_warnings(answer.verdict.reversing_taps, answer.verdict.feasible, "plan's end state")
     return found + remarks(answer.plan)
 
 

@@ -47,6 +47,7 @@ class Restored:
     critical_kw_lost: tuple[float, ...]  # by critical load
     drain_kw: Mapping[str, float]  # by DER with a store
     proven_optimal: bool
+    hunting: tuple[str, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -207,7 +208,13 @@ def _confirmed(panel: Panel, problem: Problem, situation: Situation) -> tuple[Re
 def _restored(problem: Problem, situation: Situation, plan: Plan) -> Restored:
     critical_kw = tuple(plan.lost.kw_by_bus.get(bus, 0.0) for bus in problem.rules.critical)
     return Restored(
-        situation, plan.state, plan.lost.kw, critical_kw, _drain_kw(problem.feeder, plan), plan.proven_optimal
+        situation,
+        plan.state,
+        plan.lost.kw,
+        critical_kw,
+        _drain_kw(problem.feeder, plan),
+        plan.proven_optimal,
+        plan.hunting,
     )
 
 

@@ -8,6 +8,7 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
+from orchestrator.engines.controls import hunting_warnings
 from orchestrator.formats.tables.cells import name_list
 from orchestrator.hazards import estimates
 from orchestrator.hazards.energy import Exposure, Zones
@@ -182,6 +183,7 @@ class _Study:
         ]
         hours = played.mean_hours()
         session.note(verdicts.values())
+        session.warnings += hunting_warnings({key for each in played.states for key in each.hunting})
         if rejected := sum(not verdict.feasible for verdict in verdicts.values()):
             session.warnings.append(
                 f"the simulators reject {count_of(rejected, 'state')} of the restoration, so its energy may be too "

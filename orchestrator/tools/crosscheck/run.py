@@ -102,7 +102,7 @@ def crosscheck(
     return CrosscheckResult(
         **record,
         assumptions=tuple(assumptions),
-        warnings=(*panel.warnings, *warnings),
+        warnings=(*panel.warnings, *warnings, *verdict.warnings),
         agrees=bool(agreement["within_tolerance"].all()),
         agreement=agreement,
         differences=pd.DataFrame([row for each in comparisons for row in each.node_rows()], columns=_NODE_COLUMNS),

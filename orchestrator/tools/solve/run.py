@@ -16,7 +16,8 @@ from orchestrator.model.feeder import Feeder
 from orchestrator.model.state import State
 from orchestrator.operations.mapping import MapBuilder, shown_limits
 from orchestrator.operations.tables import agreement_table
-from orchestrator.operations.verdict import verdict_of
+from orchestrator.operations.tap_bands import band_warnings
+from orchestrator.operations.verdict import verdict_of, with_bands_tried
 from orchestrator.report.summary import ENGINE_TITLES
 from orchestrator.scenario.scenario import Defines, PathLike, Scenario, resolve_any
 from orchestrator.tools.common.one_state import no_answer, state_assumptions, switched_circuit
@@ -70,12 +71,15 @@ def solve(
     with Panel(engine, timeout_s) as panel:
         flows = panel.solve(circuit, controls=not fixed_taps)
         record = scenario.record(panel, Readings(circuit, flows[0]) if flows[0].solved else None)
-    # Of the default pair, one that cannot represent the model is a warning; one that was asked for is an error.
-    if failed := [
-        flow for flow in flows if not flow.solved and (flow.status != "unsupported" or engine or flow is flows[0])
-    ]:
-        raise no_answer(circuit, failed, flows)
-    verdict, readings = verdict_of(circuit, flows, scenario.rules), Readings(circuit, flows[0])
+        # Of the default pair, one that cannot represent the model is a warning; one that was asked for is an error.
+        if failed := [
+            flow for flow in flows if not flow.solved and (flow.status != "unsupported" or engine or flow is flows[0])
+        ]:
+            raise no_answer(circuit, failed, flows)
+        verdict, readings = verdict_of(circuit, flows, scenario.rules), Readings(circuit, flows[0])
+        if not fixed_taps:
+            verdict = with_bands_tried(verdict, panel, circuit, flows, scenario.rules)
+    warnings = [*verdict.warnings, *band_warnings(verdict.reversing_taps, verdict.feasible)]
     figures = {
         name: getattr(verdict, name)
         for name in ("feasible", "reason", "verified_by", "v_min_pu", "v_max_pu", "losses_kw")
@@ -85,7 +89,7 @@ def solve(
     return SolveResult(
         **record,
         assumptions=tuple(state_assumptions(circuit)),
-        warnings=(*panel.warnings, *circuit.whole.notes, *verdict.warnings, *_moved_from_original(readings)),
+        warnings=(*panel.warnings, *circuit.whole.notes, *warnings, *_moved_from_original(readings)),
         **figures,
         voltages=voltages_table(readings),
         currents=_currents_table(readings),

@@ -14,6 +14,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from orchestrator.engines import DEFAULT_TIMEOUT_S
+from orchestrator.engines.controls import hunting_warnings
 from orchestrator.engines.panel import Panel
 from orchestrator.engines.readings import Readings
 from orchestrator.model.errors import Faults, InputError, did_you_mean
@@ -28,7 +29,7 @@ from orchestrator.topology.circuit import energise
 
 _FIGURES = ("v_min_pu", "v_max_pu", "losses_kw", "loading_max_pct", "served_kw")
 _NODES_AT_ONCE = 8_000_000  # for each thread; it bounds the memory beside the tables
-_Solved = tuple[pd.DataFrame, NDArray[np.complex128] | None]
+_Solved = tuple[pd.DataFrame, NDArray[np.complex128] | None, list[str]]  # with the warnings
 
 
 @dataclass
@@ -75,10 +76,11 @@ def solve_many(
     rows = _read(feeder, states)
     with Panel(engine, timeout_s) as panel:
         if list(panel.versions) == ["native"]:
-            summary, phasors_pu = _natively(feeder, scenario.rules, rows, not fixed_taps, voltages, threads)
+            solved = _natively(feeder, scenario.rules, rows, not fixed_taps, voltages, threads)
         else:
-            summary, phasors_pu = _one_by_one(panel, feeder, scenario.rules, rows, not fixed_taps, voltages, threads)
+            solved = _one_by_one(panel, feeder, scenario.rules, rows, not fixed_taps, voltages, threads)
         record = scenario.record(panel)
+    summary, phasors_pu, warnings = solved
     summary.index = states.index
     magnitudes = angles = None
     if phasors_pu is not None:
@@ -88,7 +90,7 @@ def solve_many(
     return SolveManyResult(
         **record,
         assumptions=("In an island one DER holds 1.0 pu, and no load is shed.",) if feeder.ders else (),
-        warnings=(*panel.warnings, *feeder.notes),
+        warnings=(*panel.warnings, *feeder.notes, *dict.fromkeys(warnings)),
         summary=summary,
         voltages_pu=magnitudes,
         angles_deg=angles,
@@ -113,6 +115,7 @@ def _natively(feeder: Feeder, rules: Rules, rows: _Rows, controls: bool, voltage
     found_by_name: dict[str, Any] = {name: np.empty(count, kind) for name, kind in kinds.items()}
     phasors_pu = np.empty((count, len(feeder.nodes)), complex) if voltages else None
     step = threads * max(_NODES_AT_ONCE // len(feeder.nodes), 64)
+    hunting: dict[str, None] = {}
     for block in (slice(start, start + step) for start in range(0, count, step)):
         found = screen.run_arrays(
             rows.closed[block],
@@ -123,6 +126,7 @@ def _natively(feeder: Feeder, rules: Rules, rows: _Rows, controls: bool, voltage
             voltages=voltages,
             threads=threads,
         )
+        hunting |= dict.fromkeys(screen.hunting(found))
         for name, cells in found_by_name.items():
             cells[block] = getattr(found, name)
         if phasors_pu is not None:
@@ -130,13 +134,15 @@ def _natively(feeder: Feeder, rules: Rules, rows: _Rows, controls: bool, voltage
     found_by_name["verdict"] = found_by_name.pop("code")
     checked = found_by_name["converged"] | (found_by_name["verdict"] == "not_converged")
     found_by_name["verified_by"] = np.array(["", "native"], object)[checked.astype(np.int8)]
-    return pd.DataFrame(found_by_name, copy=False), phasors_pu
+    return pd.DataFrame(found_by_name, copy=False), phasors_pu, hunting_warnings(hunting)
 
 
 def _one_by_one(
     panel: Panel, feeder: Feeder, rules: Rules, rows: _Rows, controls: bool, voltages: bool, threads: int
 ) -> _Solved:
     phasors_pu = np.full((len(rows.closed), len(feeder.nodes)), math.nan, complex) if voltages else None
+
+    warnings: set[str] = set()
 
     def solve(row: int) -> tuple[Any, ...]:
         state = State(
@@ -151,6 +157,7 @@ def _one_by_one(
         circuit = energise(feeder, with_formers(feeder, state))
         flows = panel.solve(circuit, controls) if circuit.live.sources else ()
         verdict = verdict_of(circuit, flows, rules, keep_models=False)
+        warnings.update(verdict.warnings)
         solved = [flow for flow in flows if flow.solved]
         if solved and phasors_pu is not None:
             live_pu = Readings(circuit, solved[0]).voltages_pu
@@ -160,7 +167,8 @@ def _one_by_one(
 
     with ThreadPoolExecutor(threads) as pool:
         cells = list(pool.map(solve, range(len(rows.closed))))
-    return pd.DataFrame(cells, columns=["converged", *_FIGURES, "feasible", "verdict", "verified_by"]), phasors_pu
+    summary = pd.DataFrame(cells, columns=["converged", *_FIGURES, "feasible", "verdict", "verified_by"])
+    return summary, phasors_pu, sorted(warnings)
 
 
 def _read(feeder: Feeder, states: pd.DataFrame) -> _Rows:
