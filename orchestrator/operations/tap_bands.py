@@ -103,10 +103,10 @@ class _Bands:
                 seen.append(moves)
                 yield moves
         # A tap at the very edge of its band may be in it or not, by where the regulators above it are.
-        for moves in seen[:1]:
-            above = [name for own in moves for name in self._above[own] if name not in moves]
+        for first in seen[:1]:
+            above = [name for own in first for name in self._above[own] if name not in first]
             edges = (self._edge(above, way) for way in (-1, 1))
-            yield from ({**edge, **moves} for edge in edges if any(edge.values()))
+            yield from ({**edge, **first} for edge in edges if any(edge.values()))
 
     def taps_after(self, moves: Taps) -> Taps:
         """Each regulator takes back the move of the one above it."""
