@@ -34,6 +34,18 @@ def simulators():
 
 
 @pytest.fixture(scope="session")
+def opendss():
+    with Panel("opendss") as panel:
+        yield panel
+
+
+@pytest.fixture(scope="session")
+def every_engine():
+    with Panel(["opendss", "gridlabd", "epri", "native"]) as panel:
+        yield panel
+
+
+@pytest.fixture(scope="session")
 def ieee123():
     return fo.load_scenario("ieee123")
 

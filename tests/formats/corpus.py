@@ -1,4 +1,4 @@
-"""The public feeders in FEEDER_CORPUS."""
+"""The public OpenDSS feeders in FEEDER_CORPUS."""
 
 MODELS = [
     *(f"dss/4Bus-{kind}-Bal/4Bus-{kind}-Bal.DSS" for kind in ("YY", "DY", "YD", "GrdYD", "OYOD")),
@@ -11,7 +11,10 @@ MODELS = [
     "dss/9500-Node/Master-unbal-initial-config.dss",
     "dss/LVTestCase/Master.dss",
     "dss/LVTestCaseNorthAmerican/Master.dss",
-    "dss/ckt5/Run_ckt5.dss",
-    *(f"glm/ieee/cases/test_IEEE{name}.glm" for name in ("_13_NR", "_34_NR", "_37_NR", "-123_FBS")),
-    *(f"glm/taxonomy/{name}.glm" for name in ("GC-12.47-1", "R1-12.47-1", "R1-12.47-3", "R2-12.47-2")),
+    "dss/ckt5/Master_ckt5.dss",
+    "dss/SMART-DS/Master.dss",
+    *(f"dss/CSIRO/{network}/Master.dss" for network in "GTW"),
+    "dss/ENWL/Master.dss",
+    "dss/Nando-LV/LVcircuit-master.txt",
+    "dss/ULAU01/Master_ULAU01_DU.dss",
 ]

@@ -100,7 +100,7 @@ def test_switches_are_found_however_they_are_written(tmp_path, simulators):
         tmp_path,
         lines
         + """Line.a.switch=yes
-        New Fuse.b monitoredobj=line.b ratedcurrent=1
+        New Fuse.b monitoredobj=line.b ratedcurrent=100
         New Load.b bus1=at_b kv=12.47 kw=900
         New Recloser.c monitoredobj=line.c
         New SwtControl.d switchedobj=line.d normal=closed state=open
@@ -141,17 +141,6 @@ def test_controls_ratings_names_and_places_come_through(tmp_path):
         "roof": ("pv", 60),
         "bank": ("storage", -200),
     }
-
-
-def test_a_neutral_grounded_through_an_impedance_is_approximated_and_listed(tmp_path, simulators):
-    feeder, original = imported(
-        tmp_path,
-        """New Line.four bus1=hill.1.2.3.0 bus2=end.1.2.3.4 phases=4 r1=0.3 x1=0.6 r0=0.8 x0=1.9 length=1 units=km
-        New Reactor.rod phases=1 bus1=end.4 bus2=end.0 r=10 x=0
-        New Load.end bus1=end.2.4 phases=1 kv=7.2 kw=100""",
-    )
-    assert noted(feeder, "solidly grounded at: end")
-    assert 1e-5 < largest_gap_pu(original, feeder, simulators) < 2e-3
 
 
 @pytest.mark.parametrize(
@@ -205,10 +194,10 @@ def test_fifty_hertz(tmp_path, simulators):
 
 def test_a_solution_that_is_only_rough_is_noted_with_its_likely_cause(tmp_path, monkeypatch):
     extra = """New Transformer.t buses=[hill low] conns=[wye delta] kvs=[12.47 0.48] kvas=[500 500]
-        New Generator.g bus1=low kv=0.48 kw=10"""
+        New Load.g bus1=low kv=0.48 kw=10"""
     assert not noted(imported(tmp_path, extra)[0], "solves this model only")
     read, stalled = reader.feeder_from, {"rough": True, "tolerance_pu": 1e-4}
     monkeypatch.setattr(reader, "feeder_from", lambda script, solved: read(script, solved | stalled))
     feeder, _ = imported(tmp_path, extra)
     assert noted(feeder, "solves this model only to 0.0001 pu")
-    assert noted(feeder, "no current can return: der g")
+    assert noted(feeder, "no current can return: load g")

@@ -94,6 +94,15 @@ def test_our_list_of_opendss_words_is_the_engines():
     assert set(words.PROPERTIES) == allowed.CLASSES
 
 
+def test_each_of_the_engines_words_is_passed_on_left_out_or_refused():
+    read_here = "new edit more m ~ select batchedit redirect compile set solve solveall clear clearall var cd doscmd"
+    sets = (allowed.COMMANDS, allowed.SWITCHING_COMMANDS, allowed.OUTPUT_COMMANDS, allowed.REFUSED_COMMANDS)
+    own = [*read_here.split(), "estimate", "buscoords", "latlongcoords", "setbusxy"]
+    assert sorted([*own, *(word for each in sets for word in each)]) == sorted(words.COMMANDS)
+    options = [*allowed.OPTIONS, *allowed.SELECTING_OPTIONS, *allowed.OUTPUT_OPTIONS, "datapath"]
+    assert len(set(options)) == len(options) and set(options) >= set(words.OPTIONS)
+
+
 @settings(max_examples=300)
 @given(EDITS)
 def test_whatever_a_script_holds_only_allowed_statements_pass(tmp_path_factory, edits):
@@ -103,9 +112,19 @@ def test_whatever_a_script_holds_only_allowed_statements_pass(tmp_path_factory, 
             assert statement.isascii()
             assert len(statement.splitlines()) == 1
             (_, verb), *rest = parameters(statement)
-            assert verb in {"new", "edit", "more", "batchedit", "set", "solve", *allowed.COMMANDS}
-            if verb in ("new", "edit", "batchedit") and statement != "new circuit.imported":
-                known = set(words.PROPERTIES[rest[0][1].partition(".")[0]]) - allowed.IDLE_PROPERTIES
+            assert verb in {
+                "new",
+                "edit",
+                "more",
+                "batchedit",
+                "set",
+                "solve",
+                *allowed.COMMANDS,
+                *allowed.SWITCHING_COMMANDS,
+            }
+            if verb in ("new", "edit", "batchedit"):
+                kind = rest[0][1].partition(".")[0].replace("circuit", "vsource")
+                known = set(words.PROPERTIES[kind]) - allowed.OUTPUT_PROPERTIES - allowed.REFUSED_PROPERTIES
                 assert {name for name, _ in rest[1:]} <= known
             if verb == "more":
                 assert {name for name, _ in rest} <= known

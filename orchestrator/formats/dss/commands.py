@@ -125,7 +125,7 @@ class _Reader:
             if command == "solve":
                 script.add(command, self.place)
         elif command == "select":
-            self.edits.active = self.edits.target(values[0])
+            self.edits.select(self.edits.target(values[0]))
         elif command in allowed.SWITCHING_COMMANDS:
             self._switch(command, values)
         elif command in allowed.COMMANDS:
@@ -152,7 +152,7 @@ class _Reader:
             raise InputError(f"{command} {allowed.REFUSED_COMMANDS[command]}")
 
     def _switch(self, command: str, values: list[str]) -> None:
-        key = self.edits.active = self.edits.target(values[0])
+        self.edits.select(key := self.edits.target(values[0]))
         if (kind := key.partition(".")[0]) not in allowed.CLASSES:
             return
         if not all(value.isascii() and value.isdecimal() for value in values[1:3]):
@@ -194,9 +194,9 @@ class _Reader:
         elif option == "datapath":
             self.files.change_folder(text)
         elif option in ("type", "class"):
-            self.edits.active = self.edits.target(f"{text}.x").removesuffix("x")
+            self.edits.select(self.edits.target(f"{text}.x").removesuffix("x"))
         elif option in allowed.SELECTING_OPTIONS:
-            self.edits.active = self.edits.target(text)
+            self.edits.select(self.edits.target(text))
         elif option in allowed.OUTPUT_OPTIONS:
             self.script.leave_out("options for plots and reports")
         else:

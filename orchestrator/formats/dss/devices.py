@@ -11,6 +11,7 @@ from orchestrator.formats.details import Details, details, with_remark
 from orchestrator.formats.dss.script import Script
 from orchestrator.formats.dss.stated import DEVICE_CLASSES
 from orchestrator.formats.dss.wiring import Record
+from orchestrator.formats.dss.words import CURVES
 from orchestrator.model.elements import Device, DeviceEnd, DeviceKind
 from orchestrator.model.errors import InputError
 
@@ -26,7 +27,6 @@ _SETTINGS = {
     "fuse": {"rating_a": "ratedcurrent", "phase_curve": "fusecurve"},
     "swtcontrol": {},
 }
-_BUILT_IN_CURVES = ("a", "d", "tlink", "klink", "mod_inv", "very_inv", "ext_inv", "definite")
 _TERMINALS = {None: (None,), "from": (1,), "to": (2,), "both": (1, 2)}
 
 
@@ -94,7 +94,7 @@ def controls_of(device: Device, element: str) -> Iterator[Control]:
     settings = {
         quantity: rest.pop(name)
         for name, quantity in _SETTINGS[dss_class.lower()].items()
-        if name in rest and (name.endswith("_a") or rest[name].lower() in _BUILT_IN_CURVES)
+        if name in rest and (name.endswith("_a") or rest[name].lower() in CURVES)
     }
     role = "switched" if dss_class == "SwtControl" else "monitored"
     for terminal in _TERMINALS[device.end]:

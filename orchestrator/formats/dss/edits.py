@@ -15,6 +15,7 @@ SOURCE = "vsource.source"
 _CLASSES = {*allowed.CLASSES, *allowed.OUTPUT_CLASSES}
 _NEWER_RATINGS = ("ratedcurrent", "interruptingrating")  # EPRI's OpenDSS has these for every device
 _PROTECTION = ("fuse", "relay", "recloser")
+_RECLOSER_CURVES = ("phasefast", "phasedelayed", "groundfast", "grounddelayed")
 _NAMED_BUSES = ("bus1", "bus2", "bus", "buses")
 _WATCHED = {
     *(*_NAMED_BUSES, *allowed.COUNTS, *allowed.OUTPUT_PROPERTIES, *allowed.REFUSED_PROPERTIES),
@@ -51,6 +52,9 @@ class Edits:
             raise InputError(f'"{kind[:40]}" is not an OpenDSS class{did_you_mean(kind, _CLASSES)}')
         name = name.replace(" ", "\u2423").replace("\t", "\u2423")
         return f"{kind}.{engine_spelling(name).lower() if fold else name}"
+
+    def select(self, key: str) -> None:
+        self.active, self._latest = key, ("", 0)
 
     def new(self, written: str, found: list[Parameter], place: Place) -> None:
         script, key, (kind, _, name) = self._script, self.target(written), written.partition(".")
@@ -107,11 +111,18 @@ class Edits:
             quantity = known[position]
             if quantity in KEPT:
                 self.state(key, quantity, value, batch)
-            if quantity not in _WATCHED and "=" not in value:
+            if kind in _PROTECTION and self._is_missing_curve(quantity, value):
+                self._script.notes.add("protection names a curve that the script does not define", unquoted(value))
+            elif quantity not in _WATCHED and "=" not in value:
                 assignments.append(f"{quantity}={closed(value)}")
             elif passed := self._value(key, quantity, closed(value)):
                 assignments.append(f"{quantity}={passed}")
         return assignments
+
+    def _is_missing_curve(self, quantity: str, value: str) -> bool:
+        name = engine_spelling(unquoted(value)).lower()
+        is_curve = quantity.endswith(("curve", "curveinner")) or quantity in _RECLOSER_CURVES
+        return is_curve and name not in words.CURVES and f"tcc_curve.{name}" not in self._script.origins
 
     def _position(self, kind: str, name: str) -> int:
         if (kind, name) not in self._positions:

@@ -139,6 +139,8 @@ class Transformers:
         else:
             labels, connection = [labels[0], last], "delta"
             valid = labels[0] != last and set(labels) <= {*ABC, *SPLIT}
+        if valid and set(labels) & set(SPLIT) and set(labels) & set(ABC):
+            raise InputError(f"is part of a four-wire delta service at {end[0][0]}, which cannot be represented")
         if not valid:
             nodes = ".".join(str(number) for _, number in end)
             raise InputError(f"has a winding on {end[0][0]}.{nodes}, a connection that cannot be represented")

@@ -35,6 +35,7 @@ OPTIONS = (
     "dssvisualizationtool keepload zmag seasonrating seasonsignal linetypes eventlogdefault longlinecorrection "
     "showreports numcpus numcores numactors activeactor cpu actorprogress parallel concatenatereports numanodes "
 ).split()
+CURVES = "a d tlink klink uv1547 ov1547 mod_inv very_inv ext_inv definite".split()  # built in
 _PROPERTIES = {
     "linecode": (
         "nphases r1 x1 r0 x0 c1 c0 units rmatrix xmatrix cmatrix basefreq normamps emergamps faultrate pctperm "

@@ -65,6 +65,7 @@ class Session:
         self.assumptions = list(scenario.spec.assumptions)
         self.warnings = list(self.panel.warnings)
         self._engine_failures = 0
+        self._made_from = scenario.record(self.panel)
         self.map = MapBuilder(scenario.rules.critical)
         self.warnings += scenario.feeder().notes
 
@@ -77,7 +78,7 @@ class Session:
         """The fields that every `Result` has."""
         return {
             "_map": self.map.finished(self.scenario.feeder()),
-            **self.scenario.record(self.panel),
+            **self._made_from,
             "assumptions": tuple(dict.fromkeys(self.assumptions)),
             "warnings": tuple(dict.fromkeys(self.warnings)),
             "_details": replace(
