@@ -31,6 +31,7 @@ from orchestrator.model.elements import (
 from orchestrator.model.errors import did_you_mean, listing
 from orchestrator.model.feeder import Feeder
 
+_ASSET_CLASSES = get_args(AssetClass)
 _COEFFICIENT_COUNTS = {"zip": 6, "exponential": 2}
 _ABOVE_ZERO = ("emergency_a", "emergency_kva", "repair_h", "phase_kva")
 _DEVICE_ABOVE_ZERO = ("rating_a", "interrupting_ka", "phase_pickup_a", "ground_pickup_a")
@@ -103,7 +104,7 @@ def _detail_problems(feeder: Feeder, element: Element) -> Iterator[str]:
         return
     yield from _sizes_problems(element, _ABOVE_ZERO)
     if isinstance(element, Line | Transformer | Regulator):
-        yield from _word_problems("asset_class", element.asset_class, get_args(AssetClass))
+        yield from _word_problems("asset_class", element.asset_class, _ASSET_CLASSES)
         for name in ("failures_per_year", "temporary_faults_per_year"):
             if (rate := getattr(element, name)) is not None and not 0 <= rate < math.inf:
                 yield f"has {name} {rate:g}, which must be zero or more"

@@ -145,7 +145,7 @@ def test_a_long_series_is_left_out_and_said(tmp_path):
 
 
 def test_an_approximation_gives_its_size(tmp_path):
-    load = "New Load.l bus1=hill kv=12.47 kw=1000 kvar=0 vlowpu=1.1 vminpu=1.2 vmaxpu=1.3"  # so it is an impedance throughout
+    load = "New Load.l bus1=hill kv=12.47 kw=1000 kvar=0 vlowpu=1.1 vminpu=1.2 vmaxpu=1.3"  # an impedance throughout
     path = written(tmp_path, "a.dss", BASE + load)
     (note,) = (note for note in fo.load_feeder(path).notes if "vlowpu" in note)
     plain_kw, ours_kw = solutions(tmp_path, ["a.dss"])[0].source_kw, fo.solve(path, engine="opendss").sources.kw.sum()

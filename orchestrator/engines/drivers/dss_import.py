@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import array
 import contextlib
 import gc
 from collections.abc import Iterator
@@ -32,6 +33,9 @@ _PROPERTIES = {
     **dict.fromkeys((*PROTECTION, "swtcontrol"), "switchedobj switchedterm"),
     **dict.fromkeys(("invcontrol", "expcontrol", "storagecontroller", "gendispatcher", "reactor", "fault"), ""),
 }
+# Asking for a property by name is slow, so those that no statement sets are taken at their defaults.
+_DEFAULTS = {"linetype": "oh", "vlowpu": "0.5", "leadlag": "lag", "%imag": "0", "%noloadloss": "0"}
+_unset: set[str] = set()
 _BY_ADMITTANCE = ("vsource", "line", "reactor", "capacitor", "fault")
 _INDEXED = {"line": dss.Lines, "load": dss.Loads, "transformer": dss.Transformers}
 _BY_POWER = ("generator", "pvsystem", "storage", "indmach012")
@@ -45,7 +49,8 @@ def resolve(statements: list[str], data_files: dict[str, bytes], studied_faults:
     """
     for name, content in data_files.items():
         Path(name).write_bytes(content)
-    _code_units.cache_clear()
+    text = "\n".join(statements)
+    _unset.update(quantity for quantity in _DEFAULTS if f" {quantity}=" not in text)
     answer: dict[str, Any] = {}
     try:
         run = Run(statements)
@@ -99,8 +104,12 @@ def _complex(parts: Any) -> Any:
     return np.array(parts, dtype=float).view(complex)
 
 
+def _property(quantity: str) -> str:
+    return _DEFAULTS[quantity] if quantity in _unset else str(dss.Properties.Value(quantity))
+
+
 def _admittance() -> bytes:
-    return bytes(_complex(dss.CktElement.YPrim()).tobytes())
+    return array.array("d", dss.CktElement.YPrim()).tobytes()
 
 
 def _voltages() -> dict[str, complex]:
@@ -124,11 +133,13 @@ def _runaway() -> str | None:
 
 
 def _elements(kind: str) -> Iterator[dict[str, Any]]:
-    element = dss.CktElement
+    element, quantities = dss.CktElement, _PROPERTIES.get(kind, "").split()
+    has_buses = kind in (*_BY_ADMITTANCE, *_BY_POWER, "load", "transformer")
     for name in _each(kind):
         found = {"name": name, "enabled": element.Enabled()}
-        found |= {quantity: dss.Properties.Value(quantity) for quantity in _PROPERTIES.get(kind, "").split()}
-        if kind in (*_BY_ADMITTANCE, *_BY_POWER, "load", "transformer"):
+        for quantity in quantities:
+            found[quantity] = dss.Properties.Value(quantity)
+        if has_buses:
             width, buses = element.NumConductors(), element.BusNames()
             found |= {"buses": buses, "phases": element.NumPhases(), "conductors": width}
             found["open"] = [
@@ -168,7 +179,7 @@ def _line() -> dict[str, Any]:
         "units": units or code_units,
         "code_units": code_units,
         "switch": lines.IsSwitch(),
-        "underground": dss.Properties.Value("linetype").lower().startswith("ug"),
+        "underground": _property("linetype").lower().startswith("ug"),
     }
 
 
@@ -183,7 +194,7 @@ def _load() -> dict[str, Any]:
         "model": model,
         "variable": int(loads.Status()) == 0,
         "limits_pu": (loads.Vminpu(), loads.Vmaxpu()),
-        "v_low_pu": float(dss.Properties.Value("vlowpu")),
+        "v_low_pu": float(_property("vlowpu")),
         "terms": list(loads.ZipV()) if model == 8 else [loads.CVRwatts(), loads.CVRvars()] if model == 4 else [],
     }
 
@@ -222,7 +233,7 @@ def _transformer() -> dict[str, Any]:
             }
         )
     texts = ("xscarray", "%noloadloss", "%imag", "leadlag", "normhkva", "emerghkva")
-    return {"windings": windings} | {quantity: dss.Properties.Value(quantity) for quantity in texts}
+    return {"windings": windings} | {quantity: _property(quantity) for quantity in texts}
 
 
 _DETAILS = {"line": _line, "load": _load, "transformer": _transformer}

@@ -73,7 +73,7 @@ class Stated:
         return is_yes(self.text(key, "enabled") or "yes")
 
     def number(self, key: str, quantity: str) -> float | None:
-        if not (text := self.text(key, quantity)):
+        if key not in self._texts or not (text := self._texts[key].get(quantity)):
             return None
         if not 0 <= (value := _evaluated(text)) < math.inf:
             self._notes.add("not used, as they are not numbers of zero or more", f"{quantity} of {key}")

@@ -44,8 +44,7 @@ def parameters(line: str) -> list[Parameter]:
 
 
 def unquoted(value: str) -> str:
-    closing = _CLOSING.get(value[:1])
-    return value[1:].removesuffix(closing) if closing else value
+    return value[1:].removesuffix(_CLOSING[value[0]]) if value[:1] in _CLOSING else value
 
 
 def closed(value: str) -> str:

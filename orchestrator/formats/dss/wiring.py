@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -27,14 +27,18 @@ _WIRES = ("line", "reactor", "capacitor", "fault")
 def terminals(record: Record) -> list[list[Point]]:
     """The node of each conductor at each terminal, with OpenDSS's defaults."""
     if "terminals" not in record:
-        defaults = [*range(1, record["phases"] + 1), *[0] * record["conductors"]]
         record["terminals"] = []
         for written in record["buses"]:
-            bus, *given = written.lower().split(".")
-            numbers = [int(number) for number in given if number.strip().isdecimal()]
-            record["terminals"].append([(bus, n) for n in (numbers + defaults[len(numbers) :])[: record["conductors"]]])
+            bus, _, given = written.lower().partition(".")
+            record["terminals"].append([(bus, n) for n in _node_numbers(given, record["phases"], record["conductors"])])
     found: list[list[Point]] = record["terminals"]
     return found
+
+
+@cache
+def _node_numbers(given: str, phases: int, conductors: int) -> list[int]:
+    numbers = [int(number) for number in given.split(".") if number.strip().isdecimal()]
+    return [*numbers, *[*range(1, phases + 1), *[0] * conductors][len(numbers) :]][:conductors]
 
 
 def by_point(voltages: Mapping[str, complex]) -> dict[Point, complex]:
