@@ -28,8 +28,8 @@ _inputs: dict[Path, set[str]] = {}  # a result may be written long after its fil
 
 
 @contextmanager
-def recording_inputs() -> Iterator[dict[Path, str]]:
-    """Collect the SHA-256 of every file that is read in the block."""
+def recording_inputs(keep: bool = True) -> Iterator[dict[Path, str]]:
+    """Collect the SHA-256 of every file that is read in the block. Without `keep`, they are only looked into."""
     outer = _hashes.get()
     hashes: dict[Path, str] = {}
     token = _hashes.set(hashes)
@@ -37,7 +37,7 @@ def recording_inputs() -> Iterator[dict[Path, str]]:
         yield hashes
     finally:
         _hashes.reset(token)
-        if outer is not None:
+        if outer is not None and keep:
             outer.update(hashes)
 
 

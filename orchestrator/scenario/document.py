@@ -22,6 +22,7 @@ Location = tuple[str | int, ...]
 
 _MOST_VALUES = 500_000  # aliases can multiply a small file without bound
 _MOST_DEPTH = 30
+_NULLS = ("null", "Null", "NULL")
 _WRONG_SHAPE = {
     "list_type": "must be a list, such as [a, b]",
     "dict_type": "must be a set of `key: value` lines",
@@ -140,6 +141,8 @@ class Document:
         for key_node, value_node in node.value:
             key, value = self._convert(key_node, depth + 1), self._convert(value_node, depth + 1)
             value.line = key.line
+            if value.content in _NULLS and not value_node.style:  # as programs write an empty value
+                value.content = None
             if not isinstance(key.content, str):
                 self.faults.add("a key must be a single word or name", self.file, key.line)
             elif key.content == "<<" and isinstance(value.content, dict):

@@ -9,6 +9,9 @@ from pathlib import Path
 
 from orchestrator.engines.importing import MODEL_SUFFIXES, NO_DEFINES, read_model
 from orchestrator.formats.bundled import bundled_scenarios
+from orchestrator.formats.tables.files import holds_tables
+from orchestrator.formats.tables.reader import Columns
+from orchestrator.formats.tables.sheet import WORKBOOK_SUFFIXES
 from orchestrator.formats.text import recording_inputs
 from orchestrator.model.errors import Fault, InputError, did_you_mean, listing
 from orchestrator.model.feeder import Feeder
@@ -17,7 +20,8 @@ from orchestrator.scenario.changes import changed
 from orchestrator.scenario.document import Document
 from orchestrator.scenario.migration import migrated
 from orchestrator.scenario.planning_names import resolved_planning
-from orchestrator.scenario.profiles import Profiles, read_profiles
+from orchestrator.scenario.profile_table import read_profiles
+from orchestrator.scenario.profiles import Profiles
 from orchestrator.scenario.resolved import Outage, ResolvedScenario, rules_of
 from orchestrator.scenario.schema import FORMAT, ScenarioFile
 from orchestrator.scenario.sections import Changes, IndexSpec, Scoring
@@ -34,7 +38,7 @@ def read_scenario(source: PathLike, defines: Mapping[str, str] = NO_DEFINES) -> 
     path = _locate(source, Path())
     if path.is_dir() and (path / "scenario.yaml").is_file():
         path /= "scenario.yaml"
-    elif path.is_dir() or path.suffix.lower() in MODEL_SUFFIXES:
+    elif path.is_dir() or path.suffix.lower() in (*MODEL_SUFFIXES, *WORKBOOK_SUFFIXES):
         raise InputError(Fault("this is a model, not a scenario; `feeder init` writes a scenario for it", str(path)))
     return _read(path, (), defines)
 
@@ -49,12 +53,7 @@ def _locate(source: PathLike, base: Path) -> Path:
     bundled = bundled_scenarios()
     path = base / (text if (base / text).exists() else text.replace("\\", "/"))
     # A bare bundled name stays one even when a results folder beside it has that name.
-    if (
-        text in bundled
-        and not path.is_file()
-        and not any(path.glob("*sources.*"))
-        and not (path / "scenario.yaml").exists()
-    ):
+    if text in bundled and not path.is_file() and not holds_tables(path) and not (path / "scenario.yaml").exists():
         return bundled[text]
     if path.exists():
         return path
@@ -63,13 +62,17 @@ def _locate(source: PathLike, base: Path) -> Path:
     raise InputError(f'"{text}" is neither a file, a folder nor a bundled name{hint}')
 
 
-def _load_any(path: Path, within: tuple[Path, ...], defines: Mapping[str, str]) -> ResolvedScenario:
-    if path.is_dir() and (path / "scenario.yaml").is_file() and not any(path.glob("*[sS]ources.*")):
+def _load_any(
+    path: Path, within: tuple[Path, ...], defines: Mapping[str, str], columns: Columns | None = None
+) -> ResolvedScenario:
+    if path.is_dir() and (path / "scenario.yaml").is_file() and not holds_tables(path):
         path /= "scenario.yaml"
     if path.suffix.lower() in _SUFFIXES:
+        if columns:
+            raise InputError("columns are mapped in the scenario that names the tables")
         return _read(path, within, defines)
     with recording_inputs() as hashes:
-        feeder = read_model(path, defines)
+        feeder = read_model(path, defines, columns)
     return ResolvedScenario.around(feeder, _relative(hashes, path if path.is_dir() else path.parent))
 
 
@@ -94,8 +97,9 @@ def _read(path: Path, within: tuple[Path, ...], defines: Mapping[str, str]) -> R
         spec = migrated(document.validated(ScenarioFile))
         model = None
         with document.at("feeder"):
+            columns: Columns = {table: each for table, each in spec.columns.items() if table != "profiles"}
             model = _load_any(
-                _locate(spec.feeder, path.parent), (*within, path.resolve()), {**spec.define, **defines}
+                _locate(spec.feeder, path.parent), (*within, path.resolve()), {**spec.define, **defines}, columns
             ).feeder()
         if model is None:
             document.faults.raise_any()
@@ -173,16 +177,23 @@ def _resolved(document: Document, spec: ScenarioFile, model: Feeder, name: str) 
             manual=frozenset(switches(spec.restoration.manual, "restoration", "manual")),
             stuck=frozenset(switches(spec.restoration.stuck, "restoration", "stuck")),
         ),
-        profiles=_profiles(document, spec),
+        profiles=_profiles(document, spec, model, feeders),
         planning=resolved_planning(document, spec, with_every_switch),
     )
     return replace(scenario, outages=_outages(document, scenario))
 
 
-def _profiles(document: Document, spec: ScenarioFile) -> Profiles | None:
+def _profiles(document: Document, spec: ScenarioFile, model: Feeder, cases: Mapping[str, Feeder]) -> Profiles | None:
     if spec.profiles:
+        pv_kw = [sum(der.rated_kw for der in case.ders if der.technology == "pv") for case in cases.values()]
         with document.at("profiles"):
-            return read_profiles(_locate(spec.profiles, Path(document.file).parent))
+            return read_profiles(
+                _locate(spec.profiles, Path(document.file).parent),
+                sum(load.kw for load in model.loads),
+                next(filter(None, pv_kw), 0.0),
+                any(pv_kw) or spec.costs.pv_kw is not None,
+                spec.columns.get("profiles"),
+            )
     return None
 
 

@@ -8,7 +8,8 @@ from pathlib import Path
 
 import networkx as nx
 
-from orchestrator.formats.tables.sheet import Row, read_table
+from orchestrator.formats.tables.rows import Row
+from orchestrator.formats.tables.sheet import read_table
 from orchestrator.hazards.fragility import Curve, Lognormal, Storm, Tabulated, Weather, is_exposed, is_service
 from orchestrator.model.elements import Line
 from orchestrator.model.errors import InputError, did_you_mean, listing
@@ -17,6 +18,7 @@ from orchestrator.scenario.changes import with_tie
 from orchestrator.scenario.document import Document
 from orchestrator.scenario.planning import CurveSpec, PlanningSections, StormSpec, TiesSpec
 from orchestrator.scenario.sections import Tie
+from orchestrator.scenario.storm_table import STORM_LINES
 from orchestrator.topology.graph import SiteGraph
 
 
@@ -166,7 +168,7 @@ class _StormReader:
     def _read(self, path: Path) -> None:
         if not path.is_file():
             raise InputError(f'there is no file "{self._spec.lines}" beside the scenario')
-        table = read_table(path, ["line"], ["region", "poles", "failure_probability"])
+        table = read_table(path, STORM_LINES)
         self.notes += table.notes
         listed_on: dict[str, int] = {}
         for row in table.rows:

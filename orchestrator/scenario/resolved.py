@@ -78,6 +78,16 @@ class ResolvedScenario:
         """The feeder as a case changes it; the first case unless one is named."""
         return self.feeders[self.case_named(case)]
 
+    @property
+    def doubts(self) -> list[str]:
+        """What makes any answer on this feeder hollow, whatever it was read from."""
+        feeder, found = self.feeder(), []
+        if not any(load.kw or load.kvar for load in feeder.loads):
+            found.append("the feeder has no load, so no voltage drops and every state passes; is its load missing?")
+        if feeder.lines and not feeder.transformers and not any(line.code for line in feeder.lines):
+            found.append("no line has an impedance, so no voltage drops; are the impedances missing?")
+        return found
+
     def record(self, panel: Panel, solved: Readings | None = None) -> dict[str, Any]:
         """The fields of a `Result` that say what it was made from. `solved` may save a solve of the import."""
         fields = {"name": self.name, "inputs": self.inputs, "engines": panel.versions}

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import Field
 
@@ -19,6 +19,20 @@ from orchestrator.scenario.sections import (
 )
 
 FORMAT = 2
+TableName = Literal[
+    "buses",
+    "sources",
+    "codes",
+    "lines",
+    "ties",
+    "switches",
+    "transformers",
+    "regulators",
+    "capacitors",
+    "loads",
+    "ders",
+    "profiles",
+]
 
 
 class ScenarioFile(PlanningSections, Changes):
@@ -29,6 +43,8 @@ class ScenarioFile(PlanningSections, Changes):
     """A model, relative to this file, or a bundled name."""
     define: dict[Name, Name] = {}
     """Values for the macros of a GridLAB-D model, or the variables of an OpenDSS script."""
+    columns: dict[TableName, dict[Name, Name]] = {}
+    """By table, what a heading that is not understood means: one that is, or `skip`."""
     name: Name | None = None
     assumptions: list[str] = []
     critical_loads: list[Name] = []

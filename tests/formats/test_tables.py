@@ -67,7 +67,7 @@ def test_a_table_as_it_is_saved_gives_the_clean_feeder(how, tmp_path):
     [
         ("north_loads.csv", "bus;kw;kvar\n2;1,234;0\n", r'loads.csv:2: kw: "1,234" is ambiguous'),
         ("north_loads.csv", "bus,kw,kvar\nSud,1,0\n", r'loads.csv:2: bus "Sud" .* did you mean "Süd"'),
-        ("north_loads.csv", "bus,kw,kvars\n2,1,0\n", r'loads.csv:1: unknown column "kvars"; did you mean "kvar"'),
+        ("north_loads.csv", "buss,kw,kvar\n2,1,0\n", r'loads.csv:1: unknown column "buss"; did you mean "bus"'),
         ("north_loads.csv", "bus,kw,kvar\n2,1,5,0\n", r"loads.csv:2: the row has 4 values for 3 columns"),
         ("north_ties.csv", "from,to,switch,normally_open\n1,Süd,closed,1\n", r"ties.csv:2: switch and normally_open"),
         ("sources.csv", "bus,kv_ll\n11,10\n", r'sources.csv:2: no line reaches bus "11"'),

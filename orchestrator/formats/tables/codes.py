@@ -3,20 +3,40 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from dataclasses import replace
 
-from orchestrator.formats.tables.sheet import Row
-from orchestrator.model.elements import KM_PER_UNIT, LineCode, ordered
+from orchestrator.formats.tables.impedances import capacitance_nf_per_km, sequence_code
+from orchestrator.formats.tables.rows import Row
+from orchestrator.model.elements import ABC, LineCode, ordered
 
 
-def line_code(name: str, rows: list[Row]) -> LineCode:
+def line_code(name: str, rows: list[Row], frequency_hz: float) -> LineCode:
+    if "entry" in rows[0].table.headings:
+        code = _from_entries(name, rows, frequency_hz)
+    elif len(rows) > 1:
+        raise rows[1].table.not_understood(
+            f'the entry, such as ab, of each row of code "{name}"', "entry", rows[1].skipped
+        )
+    else:
+        code = sequence_code(rows[0], name, ABC, frequency_hz)
+    return replace(
+        code,
+        rating_a=min((row.number("rating_a", above=0) for row in rows if "rating_a" in row), default=None),
+        emergency_a=min((row.number("emergency_a", above=0) for row in rows if "emergency_a" in row), default=None),
+        underground=any(row.flag("underground") for row in rows),
+    )
+
+
+def _from_entries(name: str, rows: list[Row], frequency_hz: float) -> LineCode:
     """One row for each entry on or above the diagonal; a mutual entry that is left out is zero."""
     entries: dict[frozenset[str], tuple[float, ...]] = {}
     for row in rows:
         pair = re.findall(r"s[12]|[abc]", row.text("entry").lower())
         if len(pair) != 2 or "".join(pair) != row.text("entry").lower():
             raise row.error(f'entry is "{row.text("entry")}", not two phases such as aa, ab or s1s2')
-        values = tuple(_per_km(row))
+        if "r0_ohm_per_km" in row or "x0_ohm_per_km" in row:
+            raise row.error("give a code either entries or a zero-sequence impedance, not both")
+        values = (row.number("r_ohm_per_km"), row.number("x_ohm_per_km"), capacitance_nf_per_km(row, frequency_hz))
         if entries.setdefault(frozenset(pair), values) != values:
             raise row.error(f'code "{name}" already has another value for this entry')
     phases = ordered({phase for pair in entries for phase in pair})
@@ -27,25 +47,4 @@ def line_code(name: str, rows: list[Row]) -> LineCode:
         tuple(tuple(entries.get(frozenset((first, second)), (0.0,) * 3)[part] for second in phases) for first in phases)
         for part in range(3)
     )
-    return LineCode(
-        name=name,
-        phases=phases,
-        r_ohm_per_km=r,
-        x_ohm_per_km=x,
-        c_nf_per_km=c,
-        rating_a=min((row.number("rating_a", above=0) for row in rows if "rating_a" in row), default=None),
-        emergency_a=min((row.number("emergency_a", above=0) for row in rows if "emergency_a" in row), default=None),
-        underground=any(row.flag("underground") for row in rows),
-    )
-
-
-def _per_km(row: Row) -> Iterator[float]:
-    for quantity in ("r_ohm", "x_ohm", "c_nf"):
-        values = [
-            row.number(column) / km for unit, km in KM_PER_UNIT.items() if (column := f"{quantity}_per_{unit}") in row
-        ]
-        if len(values) > 1 or (not values and quantity != "c_nf"):
-            raise row.error(
-                f"the entry needs one value of {quantity}, such as {quantity}_per_km or {quantity}_per_mile"
-            )
-        yield sum(values)
+    return LineCode(name=name, phases=phases, r_ohm_per_km=r, x_ohm_per_km=x, c_nf_per_km=c)

@@ -6,7 +6,8 @@ from typing import get_args
 
 from orchestrator.formats.details import RATES, Details
 from orchestrator.formats.tables.columns import DEVICE_COLUMNS
-from orchestrator.formats.tables.sheet import Row, column_name
+from orchestrator.formats.tables.headings import column_name
+from orchestrator.formats.tables.rows import Row
 from orchestrator.model.elements import AssetClass, Device, DeviceEnd, DeviceKind
 
 _KINDS: dict[str, DeviceKind] = {

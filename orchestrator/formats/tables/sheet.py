@@ -1,264 +1,230 @@
-"""The one reader of tables, as people and spreadsheets save them."""
+"""The one reader of tables, as people and spreadsheets save them. What is not understood never becomes a default."""
 
 from __future__ import annotations
 
-import csv
-import difflib
-import io
+import contextlib
 import math
 import re
-import unicodedata
-import warnings
-import zipfile
-from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
-from typing import TypeVar
 
-from orchestrator.formats.tables.cells import unguarded
-from orchestrator.formats.text import MAX_FILE_BYTES, read_bytes, read_text
+from orchestrator.formats.tables.delimited import SPACES, delimited_grids, swallows_rows
+from orchestrator.formats.tables.grid import Cell, Grid, shown
+from orchestrator.formats.tables.header import Header, Renames, find_header
+from orchestrator.formats.tables.headings import SKIP, Fit, Heading, Layout, column_name
+from orchestrator.formats.tables.numbers import decimal_mark, without_unit
+from orchestrator.formats.tables.rows import Row, Table, quoted
+from orchestrator.formats.tables.totals import without_totals
+from orchestrator.formats.tables.units import key_of
+from orchestrator.formats.tables.workbook import XLS_MARK, ZIP_MARK, workbook_grids
+from orchestrator.formats.text import read_bytes
 from orchestrator.model.errors import Fault, InputError, did_you_mean, listing
 
-T = TypeVar("T", bound=str)
-Cell = str | float
-
-_DELIMITERS = ",;\t|"
-_MOST_TITLE_ROWS = 20
-_FLAGS = dict.fromkeys(("true", "yes", "y", "1"), True) | dict.fromkeys(("false", "no", "n", "0"), False)
-_PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE | re.ASCII)
-_TOTAL = re.compile(r"(grand )?(totals?|sum):?", re.IGNORECASE)
-_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 may be a thousand or about one
+TEXT_SUFFIXES, WORKBOOK_SUFFIXES = (".csv", ".tsv", ".tab", ".txt"), (".xlsx", ".xlsm", ".xls")
+_PLAIN = re.compile(r"[\w ]*", re.ASCII)
+_DASHES = {"-", "--", "\u2013", "\u2014"}
+_NO_VALUE = {"n/a", "na", "n.a.", "none", "null", "nan"}
 
 
-def column_name(heading: Cell) -> str:
-    """`Length (ft)` and `length_ft` are one column."""
-    text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", "_", str(heading)).replace("%", " pct")
-    return re.sub(r"[\W_]+", "_", text.casefold()).strip("_")
+def grids_of(path: Path) -> list[Grid]:
+    """By its content, since many programs export text as `.xls`."""
+    content = read_bytes(path)
+    return workbook_grids(path, content) if content.startswith((ZIP_MARK, XLS_MARK)) else delimited_grids(path)
 
 
-@dataclass
-class Table:
-    file: str
-    header_line: int
-    headings: dict[str, str]  # column name: as the user wrote it
-    rows: list[Row] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
-    decimal_marks: frozenset[str] = frozenset()  # those that some cell proves to be in use
-
-    def parse_number(self, text: str) -> float:
-        compact = re.sub(r"(?<=\d)[\s'\u2019](?=\d{3}\b)", "", text).replace("\u2212", "-")
-        mark = _decimal_mark(compact)
-        if _EITHER.fullmatch(compact):
-            written = "," if "," in compact else "."
-            if self.decimal_marks == {written} or (written == "." and self.decimal_marks != {","}):
-                mark = written
-            elif self.decimal_marks == {"."}:
-                mark = "."
-            else:
-                raise ValueError(
-                    f'"{text}" is ambiguous, as its "{written}" may mark decimals or thousands; '
-                    "write it without a thousands mark, or with another number of decimals"
-                )
-        group = "." if mark == "," else ","
-        if re.match(rf"[+-]?[1-9]\d{{0,2}}(\{group}\d{{3}})+(\{mark or '.'}|$)", compact):
-            compact = compact.replace(group, "")
-        compact = compact.replace(",", ".") if mark == "," else compact
-        if not _PLAIN.fullmatch(compact) or not math.isfinite(float(compact)):
-            raise ValueError(f'"{text}" is not a number')
-        return float(compact)
+def read_table(path: Path, layout: Layout, *, keep_others: bool = False, renames: Renames | None = None) -> Table:
+    """Other columns are noted; or refused, if one may hold a value that would otherwise be defaulted."""
+    return table_of(grids_of(path), str(path), layout, keep_others=keep_others, renames=renames)
 
 
-@dataclass
-class Row:
-    """One row. Its getters raise an `InputError` that names the file, line and column."""
-
-    table: Table
-    line: int
-    cells: Mapping[str, Cell]  # without the empty ones
-
-    def __contains__(self, column: str) -> bool:
-        return column in self.cells
-
-    def error(self, message: str) -> InputError:
-        return InputError(Fault(message, self.table.file, self.line))
-
-    def text(self, column: str, default: str | None = None) -> str:
-        cell = self.cells.get(column, default)
-        if cell is None:
-            raise self.error(f"{column} is missing")
-        return cell if isinstance(cell, str) else f"{cell:.15g}"
-
-    def number(
-        self, column: str, default: float | None = None, *, above: float | None = None, least: float | None = None
-    ) -> float:
-        if column not in self and default is not None:
-            return default
-        text = self.text(column)
-        try:
-            cell = self.cells[column]
-            value = self.table.parse_number(text) if isinstance(cell, str) else cell
-        except ValueError as error:
-            raise self.error(f"{column}: {error}") from None
-        if above is not None and value <= above:
-            raise self.error(f"{column} must be above {above:g}, not {text}")
-        if least is not None and value < least:
-            raise self.error(f"{column} must be at least {least:g}, not {text}")
-        return value
-
-    def optional_number(self, column: str, *, above: float | None = None) -> float | None:
-        return self.number(column, above=above) if column in self else None
-
-    def integer(self, column: str, default: int | None = None) -> int:
-        value = self.number(column, default)
-        if value != int(value):
-            raise self.error(f"{column} must be a whole number, not {self.text(column)}")
-        return int(value)
-
-    def choice(self, column: str, options: Collection[T], default: T | None = None) -> T:
-        text = self.text(column, default)
-        for option in options:
-            if column_name(text) == option:
-                return option
-        raise self.error(f'{column} is "{text}", not one of {", ".join(options)}{did_you_mean(text, options)}')
-
-    def flag(self, column: str, default: bool = False) -> bool:
-        text = self.text(column, str(default))
-        if text.casefold() not in _FLAGS:
-            raise self.error(f'{column} is "{text}", not true or false')
-        return _FLAGS[text.casefold()]
-
-
-def read_table(
-    path: Path,
-    required: Collection[str],
-    optional: Collection[str] = (),
-    *,
-    keep_others: bool = False,
-    aliases: Mapping[str, str] | None = None,
-    minor: Collection[str] = (),
+def table_of(
+    grids: Sequence[Grid], file: str, layout: Layout, *, keep_others: bool = False, renames: Renames | None = None
 ) -> Table:
-    """Read a CSV or `.xlsx` file. Other columns are noted, or refused if they look like a slip for a known one.
-
-    `minor` columns are optional too, and what looks like a slip for one of them is only noted.
-    """
-    known = {column.replace("_", ""): column for column in (*required, *optional, *minor)}
-    known |= {alias.replace("_", ""): column for alias, column in (aliases or {}).items() if column in known.values()}
-
-    def name_of(heading: Cell) -> str:
-        name = column_name(heading)
-        return known.get(name.replace("_", ""), name)
-
-    def recognised(cells: list[Cell]) -> int:
-        return sum(name_of(cell) in known.values() for cell in cells)
-
-    readings = [_workbook_rows(path)] if path.suffix.lower() == ".xlsx" else list(_delimited_rows(path))
-    rows = max(readings, key=lambda rows: max((recognised(cells) for _, cells in rows[:_MOST_TITLE_ROWS]), default=0))
-    if not rows:
-        raise InputError(Fault("the table is empty", str(path)))
-    start = max(range(min(len(rows), _MOST_TITLE_ROWS)), key=lambda index: recognised(rows[index][1]))
-    header_line, header = rows[start]
-    names = [name_of(cell) for cell in header]
-    table = Table(str(path), header_line, {name: str(cell) for name, cell in zip(names, header, strict=True) if name})
-
-    problems = [f'the column "{name}" appears twice' for name in table.headings if names.count(name) > 1]
-    absent = [column for column in dict.fromkeys(known.values()) if column not in names and column not in minor]
-    others = [name for name in table.headings if name not in known.values()]
-    slips = {} if keep_others else {name: difflib.get_close_matches(name, absent, 1, 0.75) for name in others}
-    problems += [f'unknown column "{name}"; did you mean "{near[0]}"?' for name, near in slips.items() if near]
-    problems += [
-        f'the column "{column}" is missing' + (f"; the table has {listing(table.headings, 12)}" if others else "")
-        for column in required
-        if column in absent and [column] not in slips.values()
-    ]
-    faults = [Fault(problem, table.file, header_line) for problem in problems]
-    if others and not keep_others:
-        table.notes.append(f"{path.name}: skipped the column {listing(others)}")
-        for name in others:
-            for near in difflib.get_close_matches(name, [column for column in minor if column not in names], 1, 0.75):
-                table.notes[-1] += f'; if "{name}" means "{near}", rename it'
-
-    for line, cells in rows[start + 1 :]:
-        if cells == header:
-            continue
-        if (
-            line == rows[-1][0]
-            and not keep_others
-            and _TOTAL.fullmatch(str(next(cell for cell in cells if cell != "")))
-        ):
-            table.notes.append(f"{path.name}: skipped line {line}, which is a total")
-            continue
-        if any(cell != "" for cell in cells[len(names) :]):
-            message = f"the row has {len(cells)} values for {len(names)} columns; is a delimiter inside a value?"
-            faults.append(Fault(message, table.file, line))
-        values = {name: cell for name, cell in zip(names, cells, strict=False) if name and cell != ""}
-        table.rows.append(Row(table, line, values))
-    if faults:
+    header = find_header(grids, layout, renames or {}, file)
+    table = Table(header.grid.file, header.line, layout, point_is_usual=header.grid.delimiter != ";")
+    if header.grid.sheet and len(grids) > 1:
+        table.note(f"read this sheet, and not {listing(grid.sheet for grid in grids if grid is not header.grid)}")
+    read = _headings_to_read(header, layout)
+    skipped = {
+        index: text or f"column {index + 1}"
+        for index, text in enumerate(header.texts)
+        if index not in read and index not in header.waived and (text or (index and _cells_at(header, index)))
+    }
+    if keep_others:
+        read = dict(sorted((read | _as_they_are(header, read)).items()))
+    table.headings = {heading.column: heading.text for heading in read.values()}
+    problems = [*_rename_problems(header, layout, renames or {}), *_repeats(header)]
+    faults = [Fault(problem, table.file, header.line) for problem in problems]
+    faults += _missing_values(table, header, skipped, slips=not keep_others)
+    if faults := faults or list(_misshapen(header)):
         raise InputError(*faults)
-    marks = {_decimal_mark(cell) for row in table.rows for cell in row.cells.values() if isinstance(cell, str)}
-    table.decimal_marks = frozenset(marks - {""})
-    # A program that held a column of whole numbers as floats writes bus 7 as 7.0.
-    for name in () if keep_others else table.headings:
-        holders = [row for row in table.rows if name in row]
-        if all(re.fullmatch(r"\d+\.0", str(row.cells[name])) and isinstance(row.cells[name], str) for row in holders):
-            for row in holders:
-                row.cells = {**row.cells, name: str(row.cells[name]).removesuffix(".0")}
+
+    numeric = [x for x, each in read.items() if each.column in layout.columns and not _is_name(layout, each.column)]
+    texts = {cell for index in numeric for cell in _cells_at(header, index) if isinstance(cell, str)}
+    table.decimal_marks = frozenset({decimal_mark(without_unit(text)[0]) for text in texts} - {""})
+    table.rows = [_row(table, line, cells, read, {} if keep_others else skipped) for line, cells in header.body]
+    table.rows = without_totals(table, [[cell for cell in cells if cell != ""] for _, cells in header.body])
+    if not keep_others:
+        _mend_whole_numbers(table)
+    _note_headings(table, read.values(), () if keep_others else skipped.values(), renames or {})
     return table
 
 
-def _decimal_mark(text: str) -> str:
-    """The decimal mark that a number proves, or nothing."""
-    match = re.fullmatch(r"[+-]?([\d.,]*)([.,])\d+(e[+-]?\d+)?", text, re.IGNORECASE)
-    return match[2] if match and match[2] not in match[1] and not _EITHER.fullmatch(text) else ""
+def _is_name(layout: Layout, column: str) -> bool:
+    return layout.words_for(column).is_name
 
 
-def _clean(text: str) -> str:
-    return unguarded(unicodedata.normalize("NFC", text).replace("\u200b", "").strip())
+def _cells_at(header: Header, index: int) -> list[Cell]:
+    return [cells[index] for _, cells in header.body if index < len(cells) and cells[index] != ""]
 
 
-def _delimited_rows(path: Path) -> Iterator[list[tuple[int, list[Cell]]]]:
-    """The file's non-empty rows under each delimiter that it may use."""
-    text = read_text(path)
-    failure = None
-    for delimiter in [mark for mark in _DELIMITERS if mark in text] or ",":
-        reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-        try:
-            rows: list[tuple[int, list[Cell]]] = [(reader.line_num, list(map(_clean, cells))) for cells in reader]
-        except csv.Error as error:
-            failure = Fault(f"cannot be read as a table: {error}", str(path), reader.line_num)
-            break
-        yield [(line, cells) for line, cells in rows if any(cells)]
-    if failure:
-        raise InputError(failure)
+def _headings_to_read(header: Header, layout: Layout) -> dict[int, Heading]:
+    """By position. Of several for one column, a looser one is read only if it fills the gaps of the closer."""
+    read: dict[int, Heading] = {}
+    found = [(index, heading) for index, heading in enumerate(header.headings) if heading]
+    for index, heading in sorted(found, key=lambda each: each[1].fit):
+        rivals = [x for x, other in read.items() if other.column == heading.column]
+        closer = [x for x in rivals if read[x].fit < heading.fit]
+        if heading.column == "name" and heading.fit != Fit.EXACT:
+            # Row numbers as names would be taken for buses, and a label that repeats is no name.
+            names = list(map(shown, _cells_at(header, index)))
+            if rivals or len(set(names)) < len(names) or any(name.isdecimal() for name in names):
+                continue
+        if closer and (
+            heading.fit == Fit.NO_UNIT
+            or _is_name(layout, heading.column)
+            or any(
+                len(cells) > max(index, x) and "" not in (cells[x], cells[index])
+                for _, cells in header.body
+                for x in closer
+            )
+        ):
+            continue
+        read[index] = heading
+    return dict(sorted(read.items()))
 
 
-def _workbook_rows(path: Path) -> list[tuple[int, list[Cell]]]:
-    import openpyxl
+def _as_they_are(header: Header, read: Collection[int]) -> dict[int, Heading]:
+    others = {}
+    for index, text in enumerate(header.texts):
+        if index not in read and (text or _cells_at(header, index)):
+            text = text or f"column {index + 1}"
+            others[index] = Heading(text, f"{index} {text}", Fit.EXACT)
+    return others
 
-    content = io.BytesIO(read_bytes(path))
-    try:
-        if sum(part.file_size for part in zipfile.ZipFile(content).infolist()) > MAX_FILE_BYTES:
-            raise ValueError(f"it unpacks to more than {MAX_FILE_BYTES // 10**6} MB")
-        with warnings.catch_warnings(action="ignore"):
-            books = [openpyxl.load_workbook(content, read_only=True, data_only=flag) for flag in (True, False)]
-            sheets = {sheet.title: list(sheet.iter_rows(values_only=True)) for sheet in books[0].worksheets}
-            filled = [title for title, rows in sheets.items() if any(cell is not None for row in rows for cell in row)]
-            named = [title for title in filled if column_name(title) == column_name(path.stem)] or filled
-            if len(named) > 1:
-                raise ValueError(f'it has the sheets {listing(named)}; name the one to read "{path.stem}"')
-            formulas = list(books[1][named[0]].iter_rows(values_only=True)) if named else []
-    except Exception as error:  # openpyxl raises whatever its parsers do
-        raise InputError(Fault(f"cannot be read as a workbook: {error}", str(path))) from None
-    rows = []
-    for line, (values, written) in enumerate(zip(sheets[named[0]] if named else [], formulas, strict=True), 1):
-        cells: list[Cell] = []
-        for value, formula in zip(values, written, strict=True):
-            if value is None and formula is not None:
-                raise InputError(Fault("a formula has no stored value; open the workbook and save it", str(path), line))
-            if hasattr(value, "isoformat"):
-                message = f"a cell holds the date {value}; if it was a name such as 1-2, format the column as text"
-                raise InputError(Fault(message, str(path), line))
-            number = isinstance(value, int | float) and not isinstance(value, bool)
-            cells.append(float(value) if number else _clean("" if value is None else str(value)))
-        if any(cell != "" for cell in cells):
-            rows.append((line, cells))
-    return rows
+
+def _rename_problems(header: Header, layout: Layout, renames: Renames) -> Iterator[str]:
+    written = {key_of(text) or text for text in header.texts}
+    for text, meaning in renames.items():
+        if (key_of(text) or text) not in written:
+            yield f'the scenario maps "{text}", which is no heading here{did_you_mean(text, header.texts)}'
+        elif meaning != SKIP and not layout.heading(meaning):
+            yield f'the scenario maps "{text}" to "{meaning}", which is neither a column of this table nor {SKIP}'
+
+
+def _repeats(header: Header) -> Iterator[str]:
+    keys = [key_of(heading.text) for heading in header.headings if heading]
+    for heading in filter(None, header.headings):
+        if keys.count(key_of(heading.text)) > 1:
+            yield f'the column "{column_name(heading.text)}" appears twice'
+
+
+def _missing_values(table: Table, header: Header, skipped: dict[int, str], slips: bool) -> Iterator[Fault]:
+    layout, lacking = table.layout, [each.split("|")[0] for each in header.lacks(table.layout)]
+    absent = [column for column in (*lacking, *layout.optional) if column not in table.headings]
+    given = {
+        x.column for index, x in enumerate(header.headings) if x and index not in skipped and _cells_at(header, index)
+    }
+    suspects: dict[str, list[str]] = {}
+    for index, text in skipped.items():
+        cells = {shown(cell) for cell in _cells_at(header, index)} - _DASHES
+        clues = (clue for clue in layout.clues if given.isdisjoint(clue.columns.split()) and clue.fits(text, cells))
+        column = next((clue.columns.split()[0] for clue in clues), None)
+        slip = layout.slip_for(text, absent) if slips else None
+        if slip and not layout.words_for(slip).units:
+            lacking = [each for each in lacking if each != slip]
+            yield Fault(f'unknown column {quoted(text)}; did you mean "{slip}"?', table.file, header.line)
+        elif column := column or slip:
+            suspects.setdefault(column, []).append(text)
+    for column, texts in ({column: list(skipped.values()) for column in lacking} | suspects).items():
+        yield from table.not_understood(column, column, texts).faults
+
+
+def _misshapen(header: Header) -> Iterator[Fault]:
+    grid, width = header.grid, len(header.texts)
+    for line, cells in header.body:
+        counts = f"the row has {len(cells)} values for {width} columns"
+        if grid.delimiter and any(
+            swallows_rows(str(cell), grid.delimiter, width) for cell in cells if "\n" in str(cell)
+        ):
+            yield Fault("a quotation mark is not closed, so the rows after it are lost in one cell", grid.file, line)
+        elif grid.delimiter == SPACES and len(cells) != width:
+            yield Fault(f"{counts}; spaces cannot show which is empty, so write - there", grid.file, line)
+        elif any(cell != "" for cell in cells[width:]):
+            yield Fault(f"{counts}; is a delimiter inside a value?", grid.file, line)
+
+
+def _row(table: Table, line: int, cells: list[Cell], read: dict[int, Heading], skipped: dict[int, str]) -> Row:
+    row = Row(table, line)
+    for index, cell in enumerate(cells):
+        if cell == "":
+            continue
+        if index in skipped:
+            row.skipped[skipped[index]] = cell
+        elif (heading := read.get(index)) and not _says_empty(table, heading, cell):
+            if heading.column not in row:
+                row.cells[heading.column], row.headings[heading.column] = cell, heading
+            elif not _agree(row, heading, cell):
+                both = f"{quoted(row.headings[heading.column].text)} and {quoted(heading.text)}"
+                raise row.error(f"{both} both give {heading.column}, and differ; keep one")
+    return row
+
+
+def _says_empty(table: Table, heading: Heading, cell: Cell) -> bool:
+    if not isinstance(cell, str) or heading.column not in table.layout.columns:
+        return False
+    if _is_name(table.layout, heading.column):
+        return cell in _DASHES and heading.column not in table.layout.required
+    if cell.casefold() in _NO_VALUE and "_ohm" not in heading.column:  # an impedance that is not known is not zero
+        table.note(f"read {quoted(cell)} under {quoted(heading.text)} as empty")
+        return True
+    return cell in _DASHES
+
+
+def _agree(row: Row, heading: Heading, cell: Cell) -> bool:
+    with contextlib.suppress(InputError):
+        if row.table.layout.words_for(heading.column).units:
+            return math.isclose(row.number(heading.column), row.measure(heading.column, cell, heading), rel_tol=0.01)
+    return cell == row.cells[heading.column]
+
+
+def _mend_whole_numbers(table: Table) -> None:
+    """A program that held a column of whole numbers as floats writes bus 7 as 7.0."""
+    for column in table.headings:
+        holders = [row for row in table.rows if column in row]
+        if all(isinstance(cell := row.cells[column], str) and re.fullmatch(r"\d+\.0", cell) for row in holders):
+            for row in holders:
+                row.cells[column] = str(row.cells[column]).removesuffix(".0")
+
+
+def _note_headings(table: Table, read: Collection[Heading], skipped: Collection[str], renames: Renames) -> None:
+    mapped = {key_of(text) for text in renames}
+    readings = [
+        f"{quoted(each.text)} as {each.column}"
+        + (f" (from {each.unit.name})" if each.unit and each.unit.size != 1 else "")
+        for each in read
+        if each.column in table.layout.columns
+        if each.fit != Fit.EXACT or key_of(each.text) in mapped or not _PLAIN.fullmatch(each.text)
+    ]
+    if readings:
+        table.note(f"read {listing(readings, len(readings))}")
+    if skipped:
+        absent = [column for column in table.layout.minor if column not in table.headings]
+        slips = ((text, table.layout.slip_for(text, absent)) for text in skipped)
+        hints = "".join(
+            f'; if {quoted(text)} means "{near}", '
+            + (table.layout.how_to_name(near) if table.layout.words_for(near).units else "rename it")
+            for text, near in slips
+            if near
+        )
+        table.note(f"skipped the column {listing(map(quoted, skipped), 12)}{hints}")

@@ -6,18 +6,32 @@ import cmath
 import math
 from pathlib import Path
 
+from orchestrator.formats.tables.headings import Clue, Layout, Words
 from orchestrator.formats.tables.sheet import read_table
+from orchestrator.formats.tables.units import DEGREES, PER_UNIT
 from orchestrator.model.elements import ABC, SPLIT, Node
 from orchestrator.model.errors import Fault, Faults, InputError, listing
 from orchestrator.model.feeder import Feeder
 
+_LAYOUT = Layout(
+    ("bus", "phase", "v_pu"),
+    ("angle_deg", "energized"),
+    words={
+        "bus": Words("bus name,bus id,node", is_name=True),
+        "v_pu": Words(measured="v,vm,vmag,voltage,magnitude,voltage magnitude,", units=PER_UNIT),
+        "angle_deg": Words(measured="angle,va,phase angle,voltage angle", units=DEGREES, unitless="angle"),
+        "energized": Words("energised"),
+    },
+    clues=[Clue("angle_deg", r"ang|theta|\bdeg|\brad")],
+    name="voltages",
+)
 _MOST_PU = 10.0
 _MOST_FAULTS = 50
 
 
 def read_voltages(path: Path, feeder: Feeder, notes: list[str]) -> dict[Node, complex | float]:
     """In per unit: a phasor where the row has an angle, and otherwise a `float`."""
-    table = read_table(path, ("bus", "phase", "v_pu"), ("angle_deg", "energized"))
+    table = read_table(path, _LAYOUT)
     folded = {bus.name.casefold(): bus for bus in feeder.buses}
     found: dict[Node, complex | float] = {}
     faults = Faults()

@@ -67,7 +67,8 @@ class Session:
         self._engine_failures = 0
         self._made_from = scenario.record(self.panel)
         self.map = MapBuilder(scenario.rules.critical)
-        self.warnings += scenario.feeder().notes
+        self.warnings += (*scenario.doubts, *scenario.feeder().notes)
+        self.warnings += scenario.profiles.notes if scenario.profiles else ()
 
     def note(self, verdicts: Iterable[Verdict]) -> None:
         for verdict in verdicts:

@@ -13,6 +13,7 @@ import pandas as pd
 from orchestrator.engines.controls import hunting_warnings
 from orchestrator.engines.panel import Panel
 from orchestrator.formats.tables.cells import name_list
+from orchestrator.formats.tables.headings import Layout, Words
 from orchestrator.formats.tables.sheet import read_table
 from orchestrator.formats.text import recording_inputs
 from orchestrator.model.errors import Fault, Faults, InputError, did_you_mean, listing
@@ -150,7 +151,7 @@ def _every_outage(feeder: Feeder, depth: int, kinds: Sequence[str]) -> list[froz
 def _listed(feeder: Feeder, outages: Iterable[str | Iterable[str]] | PathLike) -> list[frozenset[str]]:
     faults, found = Faults(), []
     if isinstance(outages, str) or not isinstance(outages, Iterable):
-        table = read_table(Path(outages), ["damage"], keep_others=True)
+        table = read_table(Path(outages), Layout(["damage"], words={"damage": Words(is_name=True)}), keep_others=True)
         for row in table.rows:
             with faults.at(table.file, row.line):
                 found.append(damage_of(feeder, [row.text("damage")]))

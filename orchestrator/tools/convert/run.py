@@ -64,7 +64,7 @@ def convert(
     scenario = resolve_any(model, define)
     feeder = scenario.feeder(case)
     circuit = energise(feeder, State.switched(feeder))
-    warnings = list(feeder.notes)
+    warnings = [*scenario.doubts, *feeder.notes]
     # A simulator's model comes with the taps that its own simulator found.
     read = feeder.provenance
     original = (

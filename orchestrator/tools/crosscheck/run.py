@@ -74,7 +74,7 @@ def crosscheck(
     scenario = resolve_any(model, define)
     tolerance_pu = scenario.rules.engine_gap_pu if tolerance_pu is None else tolerance_pu
     circuit = switched_circuit(scenario.feeder(case), open, close)
-    warnings, assumptions = list(circuit.whole.notes), state_assumptions(circuit)
+    warnings, assumptions = [*scenario.doubts, *circuit.whole.notes], state_assumptions(circuit)
     with recording_inputs() as hashes:
         given_pu = {} if against is None else read_voltages(Path(against), circuit.whole, warnings)
     with Panel(engine, timeout_s) as panel:

@@ -9,6 +9,7 @@ from orchestrator.engines import DEFAULT_TIMEOUT_S
 from orchestrator.engines.panel import Panel
 from orchestrator.engines.readings import Readings
 from orchestrator.formats.bundled import bundled_scenarios
+from orchestrator.formats.tables.files import holds_tables
 from orchestrator.operations.feasibility import flow_failures, graph_failures
 from orchestrator.operations.limits import Rules
 from orchestrator.scenario.scenario import Defines, PathLike, defined, resolve_any
@@ -52,10 +53,14 @@ def init(model: PathLike, *, timeout_s: float = DEFAULT_TIMEOUT_S, define: Defin
     switches = [switch for switch in feeder.switches if not switch.part_of]
     buses = sum(not bus.part_of for bus in feeder.buses)
     path = Path(os.fspath(model) if Path(model).exists() else os.fspath(model).replace("\\", "/"))
-    bundled = os.fspath(model) in bundled_scenarios() and not path.is_file() and not any(path.glob("*sources.*"))
+    bundled = os.fspath(model) in bundled_scenarios() and not path.is_file() and not holds_tables(path)
     return InitResult(
         **record,
-        warnings=(*feeder.notes, *(f"the normal state is not feasible: {each}" for each in obstacles)),
+        warnings=(
+            *scenario.doubts,
+            *feeder.notes,
+            *(f"the normal state is not feasible: {each}" for each in obstacles),
+        ),
         critical_loads=tuple(critical),
         inferred=inferred_table(feeder, classes, devices),
         devices=devices,

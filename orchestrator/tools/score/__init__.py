@@ -7,7 +7,7 @@ COMMAND = Command(
     name="score",
     title="Scores",
     help="Score your own table of network metrics.",
-    operand=Option("table", "TABLE", "A CSV or .xlsx file with a column for each metric."),
+    operand=Option("table", "TABLE", "A CSV file or workbook with a column for each metric."),
     options=(
         Option("index", "NAME", "tri, fnri or choquet.", default="tri"),
         Option("scenario", "SCENARIO", "Take the weights from its scoring section."),

@@ -8,12 +8,12 @@ from pathlib import Path
 
 import pandas as pd
 
-from orchestrator.formats.tables.sheet import column_name, read_table
 from orchestrator.formats.text import recording_inputs
-from orchestrator.model.errors import Fault, Faults, InputError, count_of, did_you_mean, listing
+from orchestrator.model.errors import Fault, InputError, count_of, did_you_mean, listing
 from orchestrator.scenario.scenario import PathLike, Scenario, resolve_any
 from orchestrator.scenario.sections import Scoring
 from orchestrator.scoring.indices import INDICES, PERTURBATION_SEED, Index, composite, scaled
+from orchestrator.tools.score.metrics import read_metrics
 from orchestrator.tools.score.result import Details, ScoreResult
 
 
@@ -42,13 +42,11 @@ def score(
     chosen = _chosen(given_scenario.indices if given_scenario else INDICES, index, interaction, convention)
     path = None if isinstance(table, pd.DataFrame) else Path(table)
     with recording_inputs() as hashes:
-        given, metrics = (
-            _from_frame(table, chosen) if isinstance(table, pd.DataFrame) else _from_file(Path(table), chosen)
-        )
+        given, metrics, notes = read_metrics(table if isinstance(table, pd.DataFrame) else Path(table), chosen.metrics)
     scores, complete = chosen.scores(metrics), metrics.dropna()
     if complete.empty:
         raise InputError(Fault("no row has every metric", str(path) if path else None))
-    warnings = chosen.warnings()
+    warnings = [*notes, *chosen.warnings()]
     if missing := len(metrics) - len(complete):
         warnings.append(f"no score for {count_of(missing, 'row')} with a missing metric")
     varying = chosen.metrics if chosen.raw else scaled(complete, complete, chosen.costs)
@@ -81,30 +79,3 @@ def _chosen(indices: Mapping[str, Index], name: str, interaction: float | None, 
     if convention not in (None, "standard", "published"):
         raise InputError(f'the convention is standard or published, not "{convention}"')
     return indices[name.lower()].varied(interaction, convention)
-
-
-def _from_frame(table: pd.DataFrame, index: Index) -> tuple[pd.DataFrame, pd.DataFrame]:
-    named = table.rename(columns=column_name)
-    if missing := [metric for metric in index.metrics if metric not in named]:
-        raise InputError(f"the table has no column {listing(missing, 8)}")
-    try:
-        metrics = named[index.metrics].astype(float).reset_index(drop=True)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"a metric is not a number: {error}") from None
-    if metrics.abs().eq(math.inf).any(axis=None):
-        raise InputError("a metric is infinite")
-    return table.reset_index(drop=table.index.name is None), metrics
-
-
-def _from_file(path: Path, index: Index) -> tuple[pd.DataFrame, pd.DataFrame]:
-    table, faults = read_table(path, index.metrics, keep_others=True), Faults()
-    rows = []
-    for row in table.rows:
-        cells: dict[str, object] = {column: row.text(column, "") for column in table.headings}
-        for metric in index.metrics:
-            with faults.at():
-                cells[metric] = row.number(metric, math.nan)
-        rows.append(cells)
-    faults.raise_any()
-    frame = pd.DataFrame(rows, columns=list(table.headings))
-    return frame.rename(columns=table.headings), frame[index.metrics].astype(float)

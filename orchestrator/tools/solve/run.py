@@ -89,7 +89,7 @@ def solve(
     return SolveResult(
         **record,
         assumptions=tuple(state_assumptions(circuit)),
-        warnings=(*panel.warnings, *circuit.whole.notes, *warnings, *_moved_from_original(readings)),
+        warnings=(*panel.warnings, *scenario.doubts, *circuit.whole.notes, *warnings, *_moved_from_original(readings)),
         **figures,
         voltages=voltages_table(readings),
         currents=_currents_table(readings),

@@ -90,7 +90,7 @@ def solve_many(
     return SolveManyResult(
         **record,
         assumptions=("In an island one DER holds 1.0 pu, and no load is shed.",) if feeder.ders else (),
-        warnings=(*panel.warnings, *feeder.notes, *dict.fromkeys(warnings)),
+        warnings=(*panel.warnings, *scenario.doubts, *feeder.notes, *dict.fromkeys(warnings)),
         summary=summary,
         voltages_pu=magnitudes,
         angles_deg=angles,
