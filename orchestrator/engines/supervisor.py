@@ -20,6 +20,7 @@ from orchestrator.engines.protocol import Status
 from orchestrator.model.errors import EngineError
 
 _START_TIMEOUT_S = 120.0  # a first import from a cold disk is no hang
+_TASKKILL_TIMEOUT_S = 10.0
 
 
 _failures = 0
@@ -39,6 +40,14 @@ class WorkerError(EngineError):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return EngineError, self.args
+
+
+def _end_with_children(process: subprocess.Popen[bytes]) -> None:
+    """On Windows, where `taskkill` may be absent or forbidden. Children that it misses end when their input closes."""
+    with contextlib.suppress(OSError, subprocess.TimeoutExpired):
+        quiet: dict[str, Any] = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
+        subprocess.run(["taskkill", "/F", "/T", "/PID", str(process.pid)], timeout=_TASKKILL_TIMEOUT_S, **quiet)
+    process.kill()
 
 
 class _Worker:
@@ -62,6 +71,7 @@ class _Worker:
                     cwd=self._scratch,
                     env=environment,
                     start_new_session=True,  # Ctrl-C is the parent's to handle
+                    creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),  # the same, on Windows
                 )
         except BaseException:
             shutil.rmtree(self._scratch, ignore_errors=True)
@@ -90,7 +100,7 @@ class _Worker:
         with self._reaping, contextlib.suppress(OSError):
             if self._process.returncode is None:  # once reaped, its number may be another process's
                 if sys.platform == "win32":
-                    subprocess.run(["taskkill", "/F", "/T", "/PID", str(self._process.pid)], capture_output=True)
+                    _end_with_children(self._process)
                 else:
                     os.killpg(self._process.pid, signal.SIGKILL)
                 self._process.wait()

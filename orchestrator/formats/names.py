@@ -4,16 +4,19 @@ from __future__ import annotations
 
 import re
 import unicodedata
+from collections.abc import Iterable
 
 _MOST_CHARACTERS = 54  # GridLAB-D cuts names at 63
+# No file or folder on Windows can have these names.
+WINDOWS_DEVICES = ("con", "prn", "aux", "nul", *(f"{port}{digit}" for port in ("com", "lpt") for digit in range(10)))
 
 
 class Names:
     """Gives each thing a name of letters, digits, `_` and `-` that is unique whatever its letter case."""
 
-    def __init__(self) -> None:
+    def __init__(self, taken: Iterable[str] = ()) -> None:
         self._given: dict[tuple[str, str], str] = {}
-        self._copies: dict[str, int] = {}
+        self._copies = dict.fromkeys(taken, 1)
 
     def __call__(self, name: str, prefix: str = "") -> str:
         if (prefix, name) not in self._given:

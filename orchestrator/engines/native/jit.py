@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import hashlib
+import logging
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -33,10 +35,36 @@ def allocating(function: F) -> F:
     return cast(F, numba.njit(**_INNER)(function))
 
 
-def entry_point(function: F) -> F:
-    """Callable from Python, without the GIL. It is cached beside its source, or else in the user's cache folder."""
-    function.__qualname__ += f"_{_SOURCE_DIGEST[:12]}"
+def cached(function: F, **options: Any) -> F:
+    """Callable from Python, without the GIL. It is kept beside its source, or else in the user's cache folder."""
     try:
-        return cast(F, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+        return cast(F, numba.njit(cache=True, nogil=True, **options)(function))
     except RuntimeError:  # neither can be written
-        return cast(F, numba.njit(nogil=True, error_model="numpy")(function))
+        return cast(F, numba.njit(nogil=True, **options)(function))
+
+
+def entry_point(function: F) -> F:
+    function.__qualname__ += f"_{_SOURCE_DIGEST[:12]}"
+    return cached(function, error_model="numpy")
+
+
+class _Announcer(event.Listener):  # type: ignore[misc]
+    """numba sends this event only when it found nothing on disk."""
+
+    said = False
+
+    def on_start(self, started: Any) -> None:
+        dispatcher = started.data["dispatcher"]
+        if not self.said and dispatcher.py_func.__qualname__.endswith(_SOURCE_DIGEST[:12]):
+            self.said = True
+            again = "no folder can keep it, so set NUMBA_CACHE_DIR to one that you can write"
+            logging.getLogger(__name__).warning(
+                "compiling the native engine, which takes about half a minute; %s",
+                "later runs will not need to" if dispatcher.stats.cache_path else again,
+            )
+
+    def on_end(self, _: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Announcer())

@@ -12,7 +12,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from orchestrator.engines.native.engine import Native
-from orchestrator.formats.names import Names
+from orchestrator.formats.names import WINDOWS_DEVICES, Names
 from orchestrator.model.errors import InputError, count_of, listing
 from orchestrator.model.state import State
 from orchestrator.operations.tables import agreement_table
@@ -248,7 +248,7 @@ def _joined(tables: list[pd.DataFrame]) -> pd.DataFrame:
 class _ModelFolders:
     def __init__(self) -> None:
         self.files: dict[str, str] = {}
-        self._groups, self._networks = Names(), Names()
+        self._groups, self._networks = Names(WINDOWS_DEVICES), Names(WINDOWS_DEVICES)
 
     def add(self, group: Group, checked: Checked) -> str:
         label = self._groups(group.outage.name, "contingency_") if group.outage else self._groups(group.case)

@@ -13,8 +13,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
-from numba import njit
 
+from orchestrator.engines.native.jit import cached
 from orchestrator.hazards.energy import Exposure, Zones
 from orchestrator.hazards.tree import Flags, Floats, Indices, Tree, by_zone
 from orchestrator.studies.common.planning.fronts import Front, undominated
@@ -184,7 +184,7 @@ class Sizer:
                     yield frozenset({node, other})
 
 
-@njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]
+@cached
 def _unserved(load_kw: Floats, priority: Floats, load: Floats, supply_kw: Floats) -> Floats:
     """For each row of hourly supply, the mean weighted load that is shed. A bus is served if all of it fits."""
     shed_kw = np.zeros(len(supply_kw))

@@ -8,9 +8,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
+from orchestrator.engines.native.jit import cached
 from orchestrator.hazards.tree import Floats, Indices
 
 SAME = 1e-11  # sums closer than this share of their size differ by rounding only
@@ -83,7 +83,7 @@ def undominated(cost: Floats, loss: Floats) -> Indices:
     return kept
 
 
-@njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]
+@cached
 def _sums(
     cost: Floats, loss: Floats, added_cost: Floats, added_loss: Floats, most_cost: float
 ) -> tuple[Floats, Floats, NDArray[np.int32], NDArray[np.int32]]:
