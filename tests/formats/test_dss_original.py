@@ -58,6 +58,11 @@ REPORTED = {
     "a code at another frequency": """New LineCode.c nphases=3 r1=.3 x1=.4 units=km basefreq=50
         New Line.l bus1=hill bus2=end linecode=c length=4
         New Load.end bus1=end kv=12.47 kw=1500""",
+    "a split-phase source": """Clear
+        New Circuit.c phases=2 basekv=.24 bus1=pole.1.2 r1=.01 x1=.01 r0=.01 x0=.01
+        New Line.drop phases=2 bus1=pole.1.2 bus2=home.1.2 r1=.3 x1=.05 r0=.35 x0=.5 length=.1
+        New Load.oven phases=1 bus1=home.1.2 kv=.24 kw=9
+        New Load.lamp phases=1 bus1=home.1 kv=.12 kw=2""",
     "a load that exports": "New Load.l bus1=hill.3 phases=1 kv=7.2 kw=-800 kvar=0",
     "loads allocated from a meter": """New Load.l bus1=hill kv=12.47 xfkva=2000
         New EnergyMeter.m line.trunk 1 peakcurrent=[190 90 90]

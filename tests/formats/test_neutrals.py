@@ -1,6 +1,7 @@
 """Four-wire networks and earthing impedances, against plain OpenDSS with every conductor."""
 
 import random
+from dataclasses import replace
 
 import pytest
 
@@ -55,6 +56,15 @@ def test_a_neutral_with_many_earths_is_close_and_says_so(earths, tmp_path, opend
         assert fo.solve(feeder, engine="opendss").import_gap_pu == pytest.approx(gap_pu, abs=1e-6)
 
 
+@pytest.mark.parametrize("earths", [(10, 30), (1, 5)])
+def test_the_share_holds_at_loads_that_it_was_not_taken_from(earths, tmp_path, opendss):
+    feeder = fo.load_feeder(written(tmp_path, "peak.dss", street(0, earths)))
+    written(tmp_path, "later.dss", street(0, earths) + "Set loadmult=0.6\nDisable Load.h14\n")
+    loads = tuple(replace(x, kw=0.6 * x.kw, kvar=0.6 * x.kvar) for x in feeder.loads if x.name != "h14")
+    (plain,) = solutions(tmp_path, ["later.dss"])
+    assert gaps_pu(replace(feeder, loads=loads), plain.to_neutral(), opendss)["opendss"] < 1e-3
+
+
 def test_customers_are_judged_phase_to_neutral(tmp_path):
     load = "New Line.l b0.1.2.3.4 end.1.2.3.4 four .4\nNew Load.l bus1=end.1.4 phases=1 kv=.24 kw=14"
     path = written(tmp_path, "a.dss", f"{STREET}{load} vminpu=.8\nNew Reactor.rod phases=1 bus1=b0.4 r=1 x=0")
@@ -107,6 +117,13 @@ FORMS = {
         New Load.l bus1=end.2.4 phases=1 kv=.12 kw=4\n"""
         + ROD,
         ("b0", "end"),
+    ),
+    "a generator's star on a resistor": (
+        STREET.replace("b0.1.2.3.4", "b0")
+        + ON_GROUND.replace("end", "b0")
+        + ROD
+        + "New Generator.g bus1=b0.1.2.3.4 kv=.416 kw=30\n",
+        (),
     ),
     "regulators whose stars are on rods": (
         STREET.replace("New Transformer", "! ")

@@ -13,7 +13,13 @@ from typing import Any
 import numpy as np
 
 from orchestrator.engines.drivers import LOOSER_TOLERANCES
-from orchestrator.engines.drivers.dss_running import PROTECTION, RefusedError, Run, each_element
+from orchestrator.engines.drivers.dss_running import (
+    PROTECTION,
+    RefusedError,
+    Run,
+    each_element,
+    run_as_tightly_as_it_holds,
+)
 from orchestrator.engines.drivers.opendss import dss
 from orchestrator.engines.drivers.opendss import version as version
 
@@ -34,7 +40,7 @@ _PROPERTIES = {
     **dict.fromkeys(("invcontrol", "expcontrol", "storagecontroller", "gendispatcher", "reactor", "fault"), ""),
 }
 # Asking for a property by name is slow, so those that no statement sets are taken at their defaults.
-_DEFAULTS = {"linetype": "oh", "vlowpu": "0.5", "leadlag": "lag", "%imag": "0", "%noloadloss": "0"}
+_DEFAULTS = {"linetype": "oh", "vlowpu": "0.5", "leadlag": "lag", "%imag": "0", "%noloadloss": "0", "rneut": "-1"}
 _unset: set[str] = set()
 _BY_ADMITTANCE = ("vsource", "line", "reactor", "capacitor", "fault")
 _INDEXED = {"line": dss.Lines, "load": dss.Loads, "transformer": dss.Transformers}
@@ -53,11 +59,11 @@ def resolve(statements: list[str], data_files: dict[str, bytes], studied_faults:
     _unset.update(quantity for quantity in _DEFAULTS if f" {quantity}=" not in text)
     answer: dict[str, Any] = {}
     try:
-        run = Run(statements)
+        run = run_as_tightly_as_it_holds(statements)
         faults = [f"fault.{name}" for name in each_element("fault") if dss.CktElement.Enabled()]
         if causes := [*(key for key in faults if key in studied_faults), *run.tripped]:
             answer["as_written"] = _solution(run) | {"causes": causes}
-            run = Run(statements, held=studied_faults)
+            run = run_as_tightly_as_it_holds(statements, held=studied_faults)
     except RefusedError as error:
         return {"refused": error.args}
     answer |= _solution(run) | {
@@ -155,7 +161,7 @@ def _elements(kind: str) -> Iterator[dict[str, Any]]:
             found |= {"normamps": element.NormalAmps(), "emergamps": element.EmergAmps()}
         if kind in _DETAILS:
             found |= _DETAILS[kind]()
-        if found["enabled"] and (kind in _BY_POWER or (kind == "load" and _may_be_approximated(found))):
+        if found["enabled"] and (kind in (*_BY_POWER, "vsource") or (kind == "load" and _may_be_approximated(found))):
             found["currents_a"] = _complex(element.Currents()).tolist()
         yield found
 
@@ -192,6 +198,7 @@ def _load() -> dict[str, Any]:
         "kvar": loads.kvar(),
         "conn": "delta" if loads.IsDelta() else "wye",
         "model": model,
+        "neutral_ohm": -1 if "rneut" in _unset else complex(loads.Rneut(), loads.Xneut()),
         "variable": int(loads.Status()) == 0,
         "limits_pu": (loads.Vminpu(), loads.Vmaxpu()),
         "v_low_pu": float(_property("vlowpu")),

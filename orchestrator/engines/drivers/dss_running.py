@@ -36,7 +36,7 @@ def each_element(kind: str) -> Iterator[str]:
 class Run:
     """With `held`, protection never trips, and the elements that it lists are out of service whenever it solves."""
 
-    def __init__(self, statements: list[str], held: Sequence[str] | None = None) -> None:
+    def __init__(self, statements: list[str], held: Sequence[str] | None = None, polishing: bool = True) -> None:
         self._held = held
         self._node_steps = 0
         self.tripped: list[str] = []
@@ -60,8 +60,9 @@ class Run:
             dss.Solution.MaxIterations(max(dss.Solution.MaxIterations(), 100))
             dss.Solution.MaxControlIterations(max(dss.Solution.MaxControlIterations(), 200))
             self._solve()
-        self.tolerance_pu = _polish()
-        self.converged = self.tolerance_pu <= _LOOSEST_PU
+        self.converged_as_written = bool(dss.Solution.Converged() and np.isfinite(dss.Circuit.AllBusVolts()).all())
+        self.tolerance_pu = _polish() if polishing else dss.Solution.Convergence()
+        self.converged = self.tolerance_pu <= _LOOSEST_PU if polishing else self.converged_as_written
 
     def _solve_as_written(self) -> bool:
         if (mode := dss.Solution.Mode()) == _SNAPSHOT:
@@ -93,6 +94,12 @@ class Run:
             self.settled = False
         self.tripped += [key for key, closed in _closed_by_device().items() if closed < before[key]]
         return self.settled and bool(dss.Solution.Converged())
+
+
+def run_as_tightly_as_it_holds(statements: list[str], held: Sequence[str] | None = None) -> Run:
+    """Some solutions are only passed through, as when a winding's voltage to ground drifts; OpenDSS stops at those."""
+    run = Run(statements, held)
+    return Run(statements, held, polishing=False) if run.converged_as_written and not run.converged else run
 
 
 def _closed_by_device() -> dict[str, int]:

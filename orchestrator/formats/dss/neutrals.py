@@ -30,6 +30,7 @@ from orchestrator.model.elements import ABC, NEGLIGIBLE_OHM, SPLIT, Branch, Line
 from orchestrator.model.errors import InputError
 
 _STUB_KM = 0.001
+_LEAST_RETURN_A = 1.0  # under this the voltage on a neutral is more from other causes
 _SOLID_OHM = 10 * NEGLIGIBLE_OHM
 # The share is 1 with one earth and 0 with a solid one at each end. Far from both, it is other lines' current.
 _USUAL_SHARE, _SHARE_RANGE = 0.5, 1.5
@@ -56,9 +57,18 @@ class Neutrals:
                 what = "a neutral with several earths and no load on it is approximated as solidly earthed"
             bus, number = max(neutral.points, key=lambda point: abs(self._v(point)))
             script.notes.add(what, script.spelled(f"bus.{bus}"), abs(self._v((bus, number))), "V to earth")
+        for neutral in (each for each in wiring.neutrals if not each.is_return):
+            for _, record, point in (user for user in neutral.users if user[0] == "load"):
+                what, name = "a load's own earthing impedance is left out", script.spelled(f"load.{record['name']}")
+                script.notes.add(what, name, abs(self._v(point)), "V across it")
 
     def _v(self, point: Point) -> complex:
         return self.volts.get(point, 0j)
+
+    def terminal_v(self, point: Point) -> complex:
+        """To ground. A star point that has only an earth of its own is read as ground itself."""
+        own_earth = point[1] and self._wiring[point] == GROUND and not self._wiring.conductor(point).is_return
+        return 0j if own_earth else self._v(point)
 
     def phase_voltages_v(self) -> dict[Point, complex]:
         """As customers have them: to the neutral, but to ground on a node that has a load to ground."""
@@ -172,10 +182,14 @@ class Neutrals:
                 part_of=owners[name],
             )
 
-    def source_earthing_ohm(self, bus: str) -> complex:
+    def source_earthing_ohm(self, source: Record) -> complex:
         """The impedance between the ground, to which a source is connected, and the neutral of its loads."""
-        neutral = self._wiring.conductor(self._returns[bus]) if bus in self._returns else None
-        return 1 / neutral.earths[bus] if neutral and list(neutral.earths) == [bus] else 0j
+        bus, returned_a = terminals(source)[0][0][0], -sum(source["currents_a"][: source["phases"]])
+        if bus not in self._returns or not (earths := self._wiring.conductor(self._returns[bus]).earths):
+            return 0j
+        if list(earths) == [bus] or abs(returned_a) < _LEAST_RETURN_A:
+            return 1 / sum(earths.values())
+        return complex(self._v(self._returns[bus]) / returned_a)
 
     @cached_property
     def _laid_apart(self) -> dict[frozenset[str], Record]:

@@ -197,9 +197,13 @@ class _Reader:
                     self.notes.add("these switches are as OpenDSS solves them, not in their normal state", line.name)
         for kind in ("reactor", "capacitor", "fault"):
             for key, name, record in self._each(kind, is_series):
-                self.notes.add("a series reactor, capacitor or fault is read as a line 1 m long", name)
                 self._add(key, lines.of(key, record, name, key in switched, devices.get(key)))
+                if key in self.made:
+                    self.notes.add("a series reactor, capacitor or fault is read as a line 1 m long", name)
         controls = {each["transformer"].lower(): each for each in self.records["regcontrol"] if each["enabled"]}
+        for record in self.records["regcontrol"]:
+            if record["enabled"] and controls[record["transformer"].lower()] is not record:
+                self.notes.add("of several controls on one transformer only the last is kept, and not", record["name"])
         if not self.solved["controls"] and (controls or self.records["capcontrol"]):
             self.notes.add("the script turns controls off, so regulators and capacitors are fixed")
         for key, name, record in self._each("transformer"):
@@ -224,23 +228,24 @@ class _Reader:
         voltages_pu: dict[str, complex] = {}
         for record in records:
             near, far = ([self.wiring[point] for point in end] for end in terminals(record))
-            if set(far) != {GROUND} or not record["sequence"].lower().startswith("p") or len(near) not in (1, 3):
-                raise InputError("is not a grounded, positive-sequence source of one or three phases")
+            if set(far) != {GROUND} or not record["sequence"].lower().startswith("p") or len(near) > len(ABC):
+                raise InputError("is not a grounded, positive-sequence source of up to three phases")
             if not math.isfinite(float(record["pu"]) + float(record["angle"])):
                 raise InputError("has a pu or an angle that is not a number")
             for index, phase in enumerate(near):
                 if phase not in PHASE_ANGLE_DEG or phase in voltages_pu:
                     raise InputError("is on a neutral, or on a phase that has a source already")
                 v_pu = float(record["pu"]) * _source_kv_ln(record) / kv_ln
-                voltages_pu[phase] = cmath.rect(v_pu, math.radians(float(record["angle"]) - 120 * index))
+                voltages_pu[phase] = cmath.rect(v_pu, math.radians(float(record["angle"]) - 360 / len(near) * index))
         first, phases = records[0], ordered(set(voltages_pu))
         if not all(voltages_pu.values()):
             raise InputError("has no voltage")
         z_ohm = np.linalg.inv(admittance(first)[: first["phases"], : first["phases"]])
         if not any(number for _, number in terminals(first)[1]):
-            z_ohm += self.neutrals.source_earthing_ohm(terminals(first)[0][0][0])
+            z_ohm += self.neutrals.source_earthing_ohm(first)
         own = complex(z_ohm.diagonal().mean())
-        mutual = complex(z_ohm.sum() - 3 * own) / 6 if first["phases"] == 3 else 0j
+        count = first["phases"]
+        mutual = complex(z_ohm.sum() - count * own) / (count * (count - 1) or 1)
         phase_a_pu = {
             phase: voltages_pu[phase] * cmath.rect(1, -math.radians(PHASE_ANGLE_DEG[phase])) for phase in phases
         }
@@ -248,10 +253,12 @@ class _Reader:
         factors = tuple(phase_a_pu[phase] / reference_pu for phase in phases)
         balanced = all(abs(factor - 1) < 1e-9 for factor in factors)
         name = self.script.spelled(f"vsource.{first['name']}")
-        if (off_ohm := max(float(np.abs(z_ohm - z_ohm.T).max()), abs(mutual) * (not balanced))) > 1e-6 * abs(own):
+        if (
+            off_ohm := max(float(np.abs(z_ohm - z_ohm.T).max()), abs(mutual) * (not balanced or count == 2))
+        ) > 1e-6 * abs(own):
             what = "a source's impedance is approximated as the same in each sequence that it lacks"
             self.notes.add(what, name, off_ohm, "ohm")
-        mutual *= balanced
+        own, mutual = (own - mutual, 0j) if count == 2 else (own, mutual * balanced)
         yield Source(
             name=name,
             bus=bus,
@@ -298,7 +305,7 @@ def _departure(script: Script, causes: list[str]) -> str:
 
 
 def _source_kv_ln(record: Record) -> float:
-    return float(record["basekv"]) / (SQRT3 if record["phases"] == len(ABC) else 1)
+    return float(record["basekv"]) / {3: SQRT3, 2: 2}.get(record["phases"], 1)
 
 
 def _tidy(ohm: complex) -> complex:

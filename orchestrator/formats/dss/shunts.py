@@ -90,7 +90,7 @@ class Shunts:
             sum(volts.get(point, 0j) * amps.conjugate() for point, amps in zip(end, record["currents_a"], strict=True))
             / 1000
         )
-        neutral_v = volts.get(end[-1], 0j) if self._wiring[end[-1]] == GROUND else 0j
+        neutral_v = self._neutrals.terminal_v(end[-1]) if self._wiring[end[-1]] == GROUND else 0j
         voltages_v = {
             (load.bus, self._wiring[point]): volts.get(point, 0j) - neutral_v for load in loads for point in end
         }
@@ -131,7 +131,7 @@ class Shunts:
         if floating:
             self._notes.add("a wye unit with no way back from ground is read as the delta that it then is", name)
         pairs, places = _legs(record, floating), list(self._places(name, record, floating))
-        volts = [self._wiring.volts.get(point, 0j) for point in end]
+        volts = [self._neutrals.terminal_v(point) for point in end]
         if len(pairs) == 3 and pairs[0][1] == 1:  # a delta, with no current circulating in it
             currents_a = [(currents_a[first] - currents_a[second]) / 3 for first, second in pairs]
         elif len(pairs) == 2 and pairs[0][1] == 1:

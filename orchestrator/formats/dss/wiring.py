@@ -86,6 +86,12 @@ class Conductor:
         """For a neutral: whether it brings current back from loads, rather than only earthing a star point."""
         used_at = {point[0] for _, _, point in self.users}
         feeding = all(kind in ("transformer", "vsource") for kind, _, _ in self.users)
+        if (
+            len(self.points) == 1
+            and used_at >= set(self.earths)
+            and not any(kind == "transformer" for kind, _, _ in self.users)
+        ):
+            return False
         return not feeding or len(used_at) > 1 or bool(used_at - set(self.earths))
 
 
@@ -117,6 +123,10 @@ class Wiring:
                     self._split_buses |= self.conductor(point).buses
                 self._stars |= {point for end in terminals(record)[1:] for point in end} - set(outer)
         for record in elements["vsource"]:  # first, so that a line that changes node numbers keeps the source's
+            if record["enabled"] and record["phases"] == len(SPLIT):  # OpenDSS sets two phases 180 degrees apart
+                for point, phase in zip(terminals(record)[0], SPLIT, strict=True):
+                    self._label(point, phase)
+                    self._split_buses |= self.conductor(point).buses
             for point in terminals(record)[0]:
                 self[point]
         for record in elements["transformer"]:
@@ -152,9 +162,10 @@ class Wiring:
             for point in end[: len(end) - unused]:
                 if point[1]:
                     self._users[point].append((kind, record, point))
-            if winding and not winding["delta"] and end[-1][1]:
-                self._stars.add(end[-1])
-                if (ohm := winding["neutral_ohm"]).real >= 0:
+            if end[-1][1] and (not winding["delta"] if winding else record.get("conn") == "wye"):
+                if winding:
+                    self._stars.add(end[-1])
+                if (ohm := (winding or record).get("neutral_ohm", -1)).real >= 0:
                     self._earths[end[-1]].append((end[-1][0], 1 / ohm if ohm else SOLID_SIEMENS))
 
     def conductor(self, start: Point) -> Conductor:

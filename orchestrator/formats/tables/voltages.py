@@ -55,8 +55,6 @@ def read_voltages(path: Path, feeder: Feeder, notes: list[str]) -> dict[Node, co
     if not found:
         raise InputError(Fault("the table has no voltages", table.file))
     notes += table.notes
-    if len(found) < len(feeder.nodes):
-        notes.append(
-            f"{path.name} has {len(found):,} of the feeder's {len(feeder.nodes):,} nodes; only those are compared"
-        )
+    if len(found) < (count := sum(not feeder.bus[bus].part_of for bus, _ in feeder.nodes)):
+        notes.append(f"{path.name} has {len(found):,} of the feeder's {count:,} nodes; only those are compared")
     return found

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,7 +28,7 @@ class Units:
         followers = tuple(der for der in fed if der is not former)
         return cls(former, followers, {der.name: room_kw[der.name] for der in fed if der.name in room_kw})
 
-    @property
+    @cached_property
     def capacity_kw(self) -> float:
         return self.former.available_kw + sum(der.available_kw for der in self.followers)
 

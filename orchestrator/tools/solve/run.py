@@ -128,12 +128,13 @@ def _moved_from_original(readings: Readings) -> list[str]:
 
 
 def voltages_table(readings: Readings) -> pd.DataFrame:
-    live_pu = readings.voltages_pu
+    live_pu, feeder = readings.voltages_pu, readings.circuit.whole
     rows = [
         (*node, abs(live_pu[node]), math.degrees(cmath.phase(live_pu[node])), True)
         if node in live_pu
         else (*node, 0.0, math.nan, False)
-        for node in readings.circuit.whole.nodes
+        for node in feeder.nodes
+        if not feeder.bus[node[0]].part_of
     ]
     return pd.DataFrame(rows, columns=["bus", "phase", "v_pu", "angle_deg", "energized"])
 
