@@ -19,7 +19,9 @@ def by_our_nodes(feeder, volts):
     found = {}
     for bus, phase in feeder.nodes:
         theirs = numbers[bus.lower()]
-        found[bus, phase] = volts.get((bus.lower(), theirs[0] if len(theirs) == 1 else NUMBERS[phase]), 0j)
+        found[bus, phase] = volts.get(
+            (bus.lower(), theirs[0] if len(theirs) == 1 == len(feeder.bus[bus].phases) else NUMBERS[phase]), 0j
+        )
     return Original("opendss", found)
 
 
