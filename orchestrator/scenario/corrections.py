@@ -24,6 +24,8 @@ from orchestrator.scenario.document import Document, Location
 from orchestrator.scenario.sections import AssetSpec, Changes, DerChange, DeviceSpec, LoadSpec, Neighbour, Section
 from orchestrator.topology.graph import SiteGraph
 
+_ADDITIVE = ("rated_kw", "rated_kva", "kw", "kvar", "energy_kwh")
+
 
 def corrected(feeder: Feeder, changes: Changes, document: Document, location: Location) -> Feeder:
     """Faults go to the document."""
@@ -101,6 +103,15 @@ def _with_der(feeder: Feeder, spec: DerChange) -> Feeder:
         raise InputError(
             f'DER "{spec.der}" is not in the feeder{did_you_mean(spec.der, (d.name for d in feeder.ders))}'
         )
+    # What its legs gave unevenly was true of one solution only; a unit that forms an island is one whole.
+    parts = [der, *(each for each in feeder.ders if each.part_of == der.key)]
+    totals: dict[str, Any] = {
+        name: sum(getattr(each, name) or 0 for each in parts) for name in _ADDITIVE if getattr(der, name) is not None
+    }
+    feeder, der = (
+        replace(feeder, ders=tuple(each for each in feeder.ders if each not in parts[1:])),
+        replace(der, **totals),
+    )
     return _replaced(feeder, [replace(der, **_stated(spec, "grid_forming", "energy_kwh", "phase_kva"))])
 
 

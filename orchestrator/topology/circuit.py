@@ -28,6 +28,7 @@ from orchestrator.model.elements import (
 )
 from orchestrator.model.feeder import Feeder, buses_of
 from orchestrator.model.state import State
+from orchestrator.topology.derived import per_feeder
 from orchestrator.topology.energisation import Trace, back_fed, is_grounded_wye, trace
 
 S = TypeVar("S", Load, Capacitor, Der)
@@ -52,8 +53,23 @@ class Circuit:
         return cast(Branch, self.whole.by_key[key])
 
 
+def with_der_parts(feeder: Feeder, keys: frozenset[str]) -> frozenset[str]:
+    parts = _der_parts(feeder) if keys else {}
+    return keys.union(*(parts[key] for key in keys if key in parts)) if parts else keys
+
+
+@per_feeder
+def _der_parts(feeder: Feeder) -> Mapping[str, list[str]]:
+    parts: dict[str, list[str]] = {}
+    for der in feeder.ders:
+        if der.part_of:
+            parts.setdefault(der.part_of, []).append(der.key)
+    return parts
+
+
 def damaged_keys(feeder: Feeder, damaged: frozenset[str]) -> frozenset[str]:
-    """The damaged elements, with everything at the site of a damaged bus."""
+    """The damaged elements, with everything at the site of a damaged bus, and each part of a damaged DER."""
+    damaged = with_der_parts(feeder, damaged)
     lost_sites = {feeder.site[bus.name] for bus in feeder.buses if bus.key in damaged} if damaged else set()
     if not lost_sites:
         return damaged

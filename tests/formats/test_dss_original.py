@@ -155,3 +155,15 @@ def test_an_approximation_gives_its_size(tmp_path):
     (note,) = (note for note in fo.load_feeder(path).notes if "vlowpu" in note)
     plain_kw, ours_kw = solutions(tmp_path, ["a.dss"])[0].source_kw, fo.solve(path, engine="opendss").sources.kw.sum()
     assert float(re.search(r"up to (\S+) kVA", note)[1]) == pytest.approx(abs(plain_kw - ours_kw), rel=0.05)
+
+
+def test_a_der_with_uneven_legs_is_still_one_unit(tmp_path):
+    path = CASES / "pv_unequal_legs.dss"
+    assert len(fo.load_feeder(path).ders) == 2
+    for engine in ("native", "opendss"):
+        states = ({"damage": "der.roof"}, {"kw:roof": 0, "kvar:roof": 0})
+        damaged, idle = (fo.solve_many(path, [state], engine=engine).summary.losses_kw[0] for state in states)
+        assert damaged == pytest.approx(idle, rel=1e-6)
+    text = f"format: 2\nfeeder: {path.as_posix()}\nexisting_ders: [{{der: roof, energy_kwh: 5}}]"
+    (whole,) = fo.load_feeder(written(tmp_path, "s.yaml", text)).ders
+    assert (whole.rated_kw, whole.rated_kva) == pytest.approx((100, 110))

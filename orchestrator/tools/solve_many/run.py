@@ -25,7 +25,7 @@ from orchestrator.operations.limits import Rules
 from orchestrator.operations.verdict import verdict_of
 from orchestrator.scenario.scenario import PathLike, Scenario, resolve_any
 from orchestrator.tools.solve_many.result import SolveManyResult
-from orchestrator.topology.circuit import energise
+from orchestrator.topology.circuit import energise, with_der_parts
 
 _FIGURES = ("v_min_pu", "v_max_pu", "losses_kw", "loading_max_pct", "served_kw")
 _NODES_AT_ONCE = 8_000_000  # for each thread; it bounds the memory beside the tables
@@ -104,8 +104,9 @@ def _natively(feeder: Feeder, rules: Rules, rows: _Rows, controls: bool, voltage
     if any(rows.damages):
         from scipy import sparse
 
-        columns = [screen.column[key] for keys in rows.damages for key in keys]
-        firsts = np.cumsum([0, *map(len, rows.damages)])
+        damages = [with_der_parts(feeder, keys) for keys in rows.damages]
+        columns = [screen.column[key] for keys in damages for key in keys]
+        firsts = np.cumsum([0, *map(len, damages)])
         shape = (len(rows.damages), len(screen.column))
         damaged = sparse.csr_array((np.ones(len(columns), bool), columns, firsts), shape)
     count, kinds = (
@@ -195,6 +196,7 @@ def _read(feeder: Feeder, states: pd.DataFrame) -> _Rows:
                 if der not in ders:
                     raise InputError(f'DER "{der}" is not in the feeder{did_you_mean(der, ders)}')
                 part = rows.dispatch_kva.real if quantity == "kw" else rows.dispatch_kva.imag
+                part[:, [ders[each.name] for each in feeder.ders if each.part_of == f"der {der}"]] = 0
                 part[:, ders[der]] = _numbers(values)
             else:
                 meaning = heading if heading in switches else _switch_name(feeder, heading)
