@@ -129,10 +129,14 @@ def test_the_limit_on_size_covers_data_files(form, tmp_path, monkeypatch):
         ("New EnergyMeter.m line.trunk action=reduce", "rebuilds the circuit"),
         ("Clone 2", "several circuits at once"),
         ("New Loadshape.s npts=2 csvfile=gone.csv", 'there is no file "gone.csv"'),
+        ("New Loadshape.s npts=2 csvfile=empty.csv", '"empty.csv" is empty'),
+        ("New Loadshape.s npts=2 pqcsvfile=semicolons.csv", "OpenDSS refuses this: .*semicolons.csv"),
         ("Edit Isource.i amps=1", "cannot be represented"),
     ],
 )
 def test_what_cannot_be_passed_on_is_refused(statement, message, tmp_path):
+    written(tmp_path, "empty.csv", "")
+    written(tmp_path, "semicolons.csv", "900;300\n1800;700\n")
     with pytest.raises(fo.InputError, match=f"a.dss:8: .*{message}"):
         fo.load_feeder(written(tmp_path, "a.dss", BASE + statement))
 

@@ -57,7 +57,7 @@ class _Reader:
         script = self.script
         if SOURCE not in script.origins:
             raise InputError(Fault("there is no `New Circuit` here; give the model's master file", script.file))
-        script.data_files = self.files.copies
+        script.data_files, script.data_names = self.files.copies, self.files.names_of_copies()
         metered = tuple(f"{kind}." for kind in allowed.METERS)
         if not any(
             text.partition(" ")[0] in allowed.METERED_COMMANDS

@@ -38,13 +38,18 @@ class Files:
         """The name of the engine's copy. `form` is the word that names the file, such as `csvfile`."""
         path, binary = self.find([written]), form in ("sngfile", "dblfile")
         if (key := (path.resolve(), binary)) not in self._copy_names:
-            name = self._copy_names[key] = f"data{len(self._copy_names)}"
+            name = self._copy_names[key] = f"copy_{len(self._copy_names)}_"
             if binary:
                 self.copies[name] = self.includes.content(path)
             else:
                 with self.includes.reading(path) as text:
                     self.copies[name] = engine_spelling(text).encode()
+            if not self.copies[name].strip():
+                raise InputError(f'the data file "{written}" is empty')
         return self._copy_names[key]
+
+    def names_of_copies(self) -> dict[str, str]:
+        return {copy: path.name for (path, _), copy in self._copy_names.items()}
 
     def array(self, value: str, subject: str) -> str:
         """A value with an equals sign in it, which can only be an array that is read from a file."""

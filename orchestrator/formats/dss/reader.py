@@ -6,6 +6,7 @@ import cmath
 import copy
 import itertools
 import math
+import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
@@ -51,6 +52,7 @@ def feeder_from(script: Script, solved: Mapping[str, Any]) -> tuple[Feeder, Orig
     """`solved` is the answer of engines/drivers/dss_import.py."""
     if "refused" in solved:
         index, reason = solved["refused"]
+        reason = re.sub(r"copy_\d+_", lambda match: script.data_names.get(match[0], match[0]), reason)
         raise InputError(Fault(f"OpenDSS refuses this: {' '.join(reason.split())[:400]}", *script.places[index]))
     reader = _Reader(script, solved)
     feeder = reader.feeder()

@@ -20,6 +20,7 @@ class Script:
     origins: dict[str, Place] = field(default_factory=dict)  # by the engine's `class.name`
     spellings: dict[str, str] = field(default_factory=dict)  # the engine's `class.name` or `bus.name`: the user's name
     data_files: dict[str, bytes] = field(default_factory=dict)  # by the name that the statements give each copy
+    data_names: dict[str, str] = field(default_factory=dict)  # the user's name for each copy
     coordinates: dict[str, tuple[float, float]] = field(default_factory=dict)
     peak_kw: dict[str, float] = field(default_factory=dict)  # the most that the script ever asks of each generator
     normally_closed: dict[str, bool] = field(default_factory=dict)  # by control, where the script says
