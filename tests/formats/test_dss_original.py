@@ -171,3 +171,17 @@ def test_a_der_with_uneven_legs_is_still_one_unit(tmp_path):
     text = f"format: 2\nfeeder: {path.as_posix()}\nexisting_ders: [{{der: roof, energy_kwh: 5}}]"
     (whole,) = fo.load_feeder(written(tmp_path, "s.yaml", text)).ders
     assert (whole.rated_kw, whole.rated_kva) == pytest.approx((100, 110))
+
+
+@pytest.mark.parametrize("rounds", [10, 11])
+def test_controls_that_hunt_are_left_where_opendss_stops(rounds, tmp_path):
+    path = written(
+        tmp_path,
+        "a.dss",
+        f"""{BASE}New Capacitor.c bus1=hill kv=12.47 kvar=3000
+        New CapControl.c line.trunk 2 c voltage ptratio=1 on=7300 off=7350 deadtime=0
+        Solve maxcontroliter={rounds}""",
+    )
+    result = fo.solve(path)
+    assert result.import_gap_pu < 1e-5 and any("hunt" in warning for warning in result.warnings)
+    assert (result.sources.kvar.sum() < 0) == (rounds == 11)  # it starts closed, and the last round does not act

@@ -105,6 +105,11 @@ FORMS = {
         + ON_NEUTRAL,
         ("b0", "end"),
     ),
+    "a source's own star on a rod": (
+        STREET.replace("basekv=11 bus1=mv", "basekv=.416 bus1=b0 bus2=b0.4.4.4").replace("New Transformer", "! ")
+        + f"{ROD}New Line.l b0 end length=.2\n{ON_GROUND}",
+        (),
+    ),
     "an open four-wire tie": (
         STREET + ROD + FOUR + ON_NEUTRAL + FOUR.replace("Line.l", "Line.tie") + "Open Line.tie 2\n",
         ("b0", "end"),

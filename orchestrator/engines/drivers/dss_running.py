@@ -34,9 +34,14 @@ def each_element(kind: str) -> Iterator[str]:
 
 
 class Run:
-    """With `held`, protection never trips, and the elements that it lists are out of service whenever it solves."""
+    """With `held`, protection never trips, and the elements that it lists are out of service whenever it solves.
 
-    def __init__(self, statements: list[str], held: Sequence[str] | None = None, polishing: bool = True) -> None:
+    If `patient`, controls get more rounds to settle than the script allows them.
+    """
+
+    def __init__(
+        self, statements: list[str], held: Sequence[str] | None = None, polishing: bool = True, patient: bool = True
+    ) -> None:
         self._held = held
         self._node_steps = 0
         self.tripped: list[str] = []
@@ -56,9 +61,10 @@ class Run:
         if (mode := dss.Solution.Mode()) != _SNAPSHOT:
             self.other_modes.append(dss.Solution.ModeID().lower())
             dss.Text.Command("set mode=snapshot")
-        if mode != _SNAPSHOT or not solved:
+        stopped = not patient and not self.settled and next(filter(None, reversed(statements))) == "solve"
+        if mode != _SNAPSHOT or not (solved or stopped):
             dss.Solution.MaxIterations(max(dss.Solution.MaxIterations(), 100))
-            dss.Solution.MaxControlIterations(max(dss.Solution.MaxControlIterations(), 200))
+            dss.Solution.MaxControlIterations(max(dss.Solution.MaxControlIterations(), 200 * patient))
             self._solve()
         self.converged_as_written = bool(dss.Solution.Converged() and np.isfinite(dss.Circuit.AllBusVolts()).all())
         self.tolerance_pu = _polish() if polishing else dss.Solution.Convergence()
@@ -98,8 +104,14 @@ class Run:
 
 def run_as_tightly_as_it_holds(statements: list[str], held: Sequence[str] | None = None) -> Run:
     """Some solutions are only passed through, as when a winding's voltage to ground drifts; OpenDSS stops at those."""
-    run = Run(statements, held)
-    return Run(statements, held, polishing=False) if run.converged_as_written and not run.converged else run
+    patient = (run := Run(statements, held)).settled
+    if not patient:  # controls that hunt are left where the script itself leaves them
+        run = Run(statements, held, patient=False)
+    return (
+        Run(statements, held, polishing=False, patient=patient)
+        if run.converged_as_written and not run.converged
+        else run
+    )
 
 
 def _closed_by_device() -> dict[str, int]:

@@ -183,7 +183,10 @@ class Neutrals:
             )
 
     def source_earthing_ohm(self, source: Record) -> complex:
-        """The impedance between the ground, to which a source is connected, and the neutral of its loads."""
+        """The impedance between a source's star point and the neutral, or the ground, that its loads are on."""
+        if (star := terminals(source)[1][0])[1]:
+            neutral = self._wiring.conductor(star)
+            return 0j if neutral.is_return or not neutral.earths else 1 / sum(neutral.earths.values())
         bus, returned_a = terminals(source)[0][0][0], -sum(source["currents_a"][: source["phases"]])
         if bus not in self._returns or not (earths := self._wiring.conductor(self._returns[bus]).earths):
             return 0j

@@ -243,8 +243,7 @@ class _Reader:
         if not all(voltages_pu.values()):
             raise InputError("has no voltage")
         z_ohm = np.linalg.inv(admittance(first)[: first["phases"], : first["phases"]])
-        if not any(number for _, number in terminals(first)[1]):
-            z_ohm += self.neutrals.source_earthing_ohm(first)
+        z_ohm += self.neutrals.source_earthing_ohm(first)
         own = complex(z_ohm.diagonal().mean())
         count = first["phases"]
         mutual = complex(z_ohm.sum() - count * own) / (count * (count - 1) or 1)

@@ -89,7 +89,7 @@ class Conductor:
         if (
             len(self.points) == 1
             and used_at >= set(self.earths)
-            and not any(kind == "transformer" for kind, _, _ in self.users)
+            and not any(kind in ("transformer", "vsource") for kind, _, _ in self.users)
         ):
             return False
         return not feeding or len(used_at) > 1 or bool(used_at - set(self.earths))
