@@ -107,14 +107,14 @@ CASES = {
             cap_nominal_voltage 12470; capacitor_A 0.2 MVAr; switchA CLOSED; }"""
     + node("top", kind="node"),
     "switches and a reactor": """
-        object fuse { name f; phases AN; from hill; to a; current_limit 1; }
+        object fuse { name f; phases AN; from hill; to a; current_limit 100; }
         object recloser { name r; phases ABCN; from hill; to b; }
         object switch { name s; phases ABCN; from b; to c; status OPEN; }
         object series_reactor { name x; phases ABCN; from b; to d; phase_A_impedance 0.1+2j; phase_B_impedance 0.1+2j;
             phase_C_impedance 0.1+3j; }"""
     + "".join(node(x, "AN" if x == "a" else "ABCN", more="constant_power_A 200000;") for x in "abcd"),
-    "inverter": "object inverter { name roof; parent hill; phases ABCN; P_Out 300 kW; rated_power 4e5; "
-    "object solar { }; }",
+    "inverter": "object inverter { name roof; parent hill; phases ABCN; inverter_type FOUR_QUADRANT; rated_power 2e5; "
+    "four_quadrant_control_mode CONSTANT_PQ; P_Out 300 kW; object solar { rated_power 400 kW; }; }",
 }
 
 
@@ -136,8 +136,15 @@ def test_controls_ratings_and_switches_come_through(tmp_path):
     assert (feeder.find_line("trunk").rating_a, feeder.find_line("trunk").length_km) == (420, pytest.approx(3))
     assert all(unit.tap > 0 and unit.control.target_v == 7450 for unit in feeder.regulators)
     assert feeder.by_key["capacitor bank_a"].control.on == 7000
-    assert [(der.name, der.technology, der.kw, der.rated_kw) for der in feeder.ders] == [("roof", "pv", 300, 400)]
+    (der,) = feeder.ders
+    assert (der.name, der.technology) == ("roof", "pv")
+    assert (der.kw, der.rated_kw, der.rated_kva) == pytest.approx((300, 400, 600))
     assert feeder.loads[0].bus == "hill"
+
+
+def test_a_lines_own_rating_comes_before_its_conductors(tmp_path):
+    feeder, _ = imported(tmp_path, "modify trunk.continuous_rating_A 0.3 kA;")
+    assert (feeder.find_line("trunk").rating_a, feeder.find_line("trunk").emergency_a) == (pytest.approx(300), None)
 
 
 def test_includes_and_conditions_as_windows_saves_them(tmp_path):
@@ -148,24 +155,35 @@ def test_includes_and_conditions_as_windows_saves_them(tmp_path):
         nonsense ${UNDEFINED}
         #else
         #if LEVEL > 1
-        object load { name Café; parent hill; phases BN; constant_power_B (${LEVEL} * 500) kVA; } // a comment
+        object load { name Café; parent hill; phases BN; constant_power_B_real (${LEVEL} * 500000); } // a comment
         #endif
         #endif
         schedule daily { * * * * * 1; }
         object recorder { parent hill; file out.csv; property voltage_A; }"""
     feeder = fo.load_feeder(written(tmp_path, "main.glm", main, "cp1252"))
     assert {load.name: load.kw for load in feeder.loads} == {"mill": 700, "Café": 1000}
-    assert noted(feeder, "schedule and recorder")
+    assert noted(feeder, "do not change a power flow: recorder")
     assert not list(tmp_path.rglob("*.csv"))
 
 
 @pytest.mark.parametrize(
     ("extra", "message"),
     [
-        ("object house { name h1; parent hill; }", r"town.glm:16: 1 house object \(h1\) cannot be represented"),
+        ("object vfd { name v1; }", r"town.glm:16: 1 vfd object \(v1\) cannot be represented"),
+        ("object hose { name h1; }", r'town.glm:16: 1 hose object .* no such class; did you mean "house"'),
+        (
+            "schedule s {\n* * * * * 1;\n}\n" + node("x", more="parent hill;\n colour red;"),
+            r"town.glm:20: .* colour is not",
+        ),
+        (node("x", more="parent hill; groupid a\n constant_power_A 5;"), r"town.glm:17: .*is a semicolon missing"),
+        ("#set powerflow::colour=red\n" + node("x", more="parent hill;"), r"town.glm:16: GridLAB-D refuses this"),
+        ("#set colour=red", r"town.glm:16: GridLAB-D has no variable colour"),
+        ("object player { parent mill; property constant_power_A;\n file lost.csv; }", r'town.glm:17: .* "lost.csv"'),
+        (cable("").replace("phases ABC; from", "phases ABCN; from"), r"town.glm:17: .*cable: missing conductor"),
+        ("filter f(z) = 1/z;", r'town.glm:16: "filter" is not a GridLAB-D statement that can be read'),
         ("object switch { name s; phases AN; from hill; to hil; }", r'town.glm:16: .*"hil", .*did you mean "hill"'),
-        (node("x", more="parent hill; base_power_A evening*3;"), r"town.glm:16: load x has base_power_A .*schedule"),
-        (node("x", more="parent hill; constant_power_A 3 ft;"), r"unit cannot be turned into VA"),
+        (node("x", more="parent hill; base_power_A evening*3;"), r"town.glm:16: .* base_power_A of x .*evening"),
+        (node("x", more="parent hill; constant_power_A 3 ft;"), r"town.glm:16: .*cannot convert from ft to VA"),
         (node("hill"), r'town.glm:16: the name "hill" is already used on line 12'),
         (node("x", more="parent y;") + node("y", more="parent x;"), r"is its own parent"),
         ("object node { name x;", r"town.glm:16: this block is never closed"),

@@ -11,14 +11,19 @@ from pathlib import Path
 
 from orchestrator.formats.assembly import assembled
 from orchestrator.formats.details import shared, with_remark
-from orchestrator.formats.glm.catalogue import LINKS, NODES, Catalogue, phases_of
-from orchestrator.formats.glm.links import Links
-from orchestrator.formats.glm.network import phasor, polarity
+from orchestrator.formats.glm import solution
+from orchestrator.formats.glm.allowed import LINKS, NODES
+from orchestrator.formats.glm.catalogue import Catalogue, phases_of
+from orchestrator.formats.glm.conductors import Constructions
+from orchestrator.formats.glm.equipment import equipment
+from orchestrator.formats.glm.links import Lines
+from orchestrator.formats.glm.network import phasor
 from orchestrator.formats.glm.records import from_record
 from orchestrator.formats.glm.shunts import Shunts
+from orchestrator.formats.glm.transformers import Transformers
 from orchestrator.formats.glm.values import GlmObject
-from orchestrator.model.elements import PHASE_ANGLE_DEG, Branch, Bus, Element, Source
-from orchestrator.model.errors import Fault, Faults, InputError, listing
+from orchestrator.model.elements import PHASE_ANGLE_DEG, Asset, Branch, Bus, Element, Shunt, Source
+from orchestrator.model.errors import Fault, Faults, InputError
 from orchestrator.model.feeder import Feeder
 from orchestrator.topology.circuit import ungrounded_buses
 from orchestrator.topology.energisation import trace
@@ -26,14 +31,14 @@ from orchestrator.topology.energisation import trace
 _BALANCED = 1e-6
 
 
-def feeder_from(catalogue: Catalogue) -> Feeder:
+def feeder_from(catalogue: Catalogue, constructions: Constructions, solved: bool) -> Feeder:
+    """From objects that have GridLAB-D's values. Unless `solved`, their voltages and currents mean nothing."""
     script, faults = catalogue.script, Faults()
-    frequency_hz = catalogue.settings.positive("nominal_frequency", "Hz", 60.0)
+    frequency_hz = catalogue.powerflow.positive("nominal_frequency")
     nodes = [each for each in catalogue.of(*NODES) if not catalogue.is_part(each)]
     for each in catalogue.of(*NODES, *LINKS):
         with faults.at():
             phases_of(each)
-            catalogue.ends(each) if each.glm_class in LINKS else catalogue.root(each)
     faults.raise_any()
     elements: dict[str, Element] = {}
     places: dict[str, tuple[str, int]] = {}
@@ -55,25 +60,28 @@ def feeder_from(catalogue: Catalogue) -> Feeder:
             add([element], place)
             if (link := catalogue.find(link_name)) and not isinstance(element, Source):
                 branches[link].append(element)
-    swings = [each for each in nodes if each.word("bustype").startswith("SWING")]
-    if not swings and not any(isinstance(each, Source) for each in elements.values()):
-        fed = {catalogue.ends(link)[1] for link in catalogue.of(*LINKS)}
-        swings = [each for each in nodes if catalogue.bus(each) not in fed][:1]
+    swings = [each for each in solution.swing_nodes(catalogue) if not catalogue.is_part(each)]
+    if not any(each.word("bustype").startswith("SWING") for each in catalogue.of(*NODES)):
         catalogue.notes.add("no node is a SWING bus, so the source is taken to be at", "".join(x.name for x in swings))
     kv_ln = _levels_kv_ln(catalogue, swings)
     for swing in swings:
         with faults.at():
             add([_source(catalogue, swing, kv_ln)], swing.place)
-    links = Links(catalogue, frequency_hz, kv_ln)
+    lines, transformers = Lines(catalogue, constructions, solved), Transformers(catalogue, kv_ln, solved)
     for link in catalogue.of(*LINKS):
         if not catalogue.is_part(link):
-            branches[link] += [
-                each for each in add(_detailed(link, links.of(link)), link.place) if isinstance(each, Branch)
-            ]
-    shunts = Shunts(catalogue, kv_ln, branches)
+            made = transformers.of(link) if link.glm_class in ("transformer", "regulator") else lines.of(link)
+            added = add(_detailed(link, _with_repair_time(link, made)), link.place)
+            branches[link] += [each for each in added if isinstance(each, Branch)]
+    transformers.note_cores()
+    shunts, drawing = Shunts(catalogue, kv_ln, branches), defaultdict[GlmObject, list[Shunt]](list)
     for node in nodes:
-        add(_detailed(node, shunts.of(node)), node.place)
-    bus_owners: dict[str, str] = {}
+        added = add(_detailed(node, shunts.of(node)), node.place)
+        drawing[catalogue.root(node)] += [each for each in added if isinstance(each, Shunt)]
+    faults.raise_any()
+    for unit, pieces in equipment(catalogue, kv_ln, drawing, solved):
+        add(shared(pieces), unit.place)
+    bus_owners = transformers.added_buses
     for node in nodes:
         if node.remark and "parent" not in node:
             with faults.at():
@@ -108,6 +116,12 @@ def _detailed(holder: GlmObject, made: Iterable[Element]) -> Iterator[Element]:
         raise holder.error(str(error)) from None
 
 
+def _with_repair_time(link: GlmObject, made: Iterable[Element]) -> Iterator[Element]:
+    repair_h = link.real("mean_repair_time") / 3600 if "mean_repair_time" in link else 0.0
+    for each in made:
+        yield replace(each, repair_h=repair_h) if isinstance(each, Asset) and repair_h > 0 else each
+
+
 def _position(node: GlmObject) -> tuple[float, float] | None:
     try:
         x, y = float(node.properties["longitude"]), float(node.properties["latitude"])
@@ -117,14 +131,12 @@ def _position(node: GlmObject) -> tuple[float, float] | None:
 
 
 def _swing_voltages_v(catalogue: Catalogue, swing: GlmObject) -> dict[str, complex]:
-    default_v = swing.phasor("positive_sequence_voltage", "V") or catalogue.nominal_v(swing)
-    voltages_v = {
-        phase: polarity(phase) * swing.phasor(f"voltage_{phase[-1].upper()}", "V")
-        or default_v * phasor(1, PHASE_ANGLE_DEG[phase])
-        for phase in phases_of(swing)
-    }
-    if min(map(abs, voltages_v.values())) < 1e-3:
-        raise swing.error("is the source, so it needs a nominal_voltage")
+    voltages_v = {phase: solution.voltage_v(swing, phase) for phase in phases_of(swing)}
+    if not any(0 < abs(volts) < math.inf for volts in voltages_v.values()):
+        catalogue.notes.add("GridLAB-D has lost the voltage of these sources, so they are at 1 pu", swing.name)
+        voltages_v = {x: phasor(swing.real("nominal_voltage"), PHASE_ANGLE_DEG[x]) for x in voltages_v}
+    if not all(1e-3 < abs(volts) < math.inf for volts in voltages_v.values()):
+        raise swing.error("is the source, so it needs a voltage on each of its phases")
     return voltages_v
 
 
@@ -133,7 +145,7 @@ def _levels_kv_ln(catalogue: Catalogue, swings: list[GlmObject]) -> dict[str, fl
 
     GridLAB-D hardly uses `nominal_voltage`, and many models state it between phases, so it counts only where it fits.
     """
-    stated_kv = {catalogue.bus(each): catalogue.nominal_v(each) / 1000 for each in catalogue.of(*NODES)}
+    stated_kv = {catalogue.bus(x): catalogue.root(x).real("nominal_voltage") / 1000 for x in catalogue.of(*NODES)}
     steps: dict[str, list[tuple[str, float]]] = defaultdict(list)
     for link in catalogue.of(*LINKS):
         if catalogue.is_part(link):
@@ -141,7 +153,7 @@ def _levels_kv_ln(catalogue: Catalogue, swings: list[GlmObject]) -> dict[str, fl
         (start, end), ratio = catalogue.ends(link), 1.0
         if link.glm_class == "transformer":
             data = catalogue.target(link, "configuration", "transformer_configuration")
-            ratio = data.positive("secondary_voltage", "V") / data.positive("primary_voltage", "V")
+            ratio = data.positive("secondary_voltage") / data.positive("primary_voltage")
         steps[start].append((end, ratio))
         steps[end].append((start, 1 / ratio))
 
@@ -196,12 +208,6 @@ def _as_newton_solves_it(feeder: Feeder) -> Feeder:
     notes = [
         f"transformer {name} feeds grounded loads, so it is read as wye-wye, as GridLAB-D solves it" for name in changed
     ]
-    if names := [
-        unit.name for unit in feeder.transformers if [each.connection for each in unit.windings] == ["delta", "wye"]
-    ]:
-        notes.append(
-            f"read as a true delta-wye, though GridLAB-D's Newton solver also grounds its delta: {listing(names)}"
-        )
     return replace(
         feeder,
         transformers=tuple(changed.get(unit.name, unit) for unit in feeder.transformers),

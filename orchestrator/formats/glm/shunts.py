@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import cmath
 import math
-import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Literal
 
-from orchestrator.formats.glm.catalogue import LINKS, NODES, Catalogue, phases_of
+from orchestrator.formats.glm.allowed import LINKS, LOADS, NODES
+from orchestrator.formats.glm.catalogue import Catalogue, group_of, letters_of, phases_of
 from orchestrator.formats.glm.network import phasor
+from orchestrator.formats.glm.solution import LEGS, TRIPLEX_LEGS, set_properties, voltage_v
 from orchestrator.formats.glm.values import GlmObject
 from orchestrator.formats.glm.writer import LEG_ANGLE_DEG
 from orchestrator.formats.legs import grouped_legs
@@ -25,10 +27,6 @@ _LEGS: dict[str, Leg] = {
     "12": ("s1", "s2"),
 }
 _DELTA = {"A": "AB", "B": "BC", "C": "CA"}
-DEMAND = re.compile(
-    r"(?:constant_)?(power|current|impedance|shunt|base_power)_?([ABC]N?|AB|BC|CA|12|1|2)(_real|_reac)?"
-)
-_UNITS = {"power": "VA", "base_power": "VA", "current": "A", "impedance": "Ohm", "shunt": "S"}
 _MODELS: tuple[LoadModel, ...] = ("impedance", "current", "power")
 _MODES: dict[str, Literal["kvar", "current"]] = {"VAR": "kvar", "VARVOLT": "kvar", "CURRENT": "current"}
 
@@ -55,60 +53,63 @@ class Shunts:
         for (span, parts), legs in alike.items():
             for place, count in grouped_legs(name, bus, legs, kv_ln * span, alone=len(alike) == 1):
                 yield from _drawing(node, place, Zip(*(part * count for part in parts)))
+        if not alike and node.glm_class in LOADS and self._is_driven(node):  # a customer, though it is off just now
+            for place, _ in grouped_legs(name, bus, [(phase, None) for phase in phases_of(node)], kv_ln):
+                yield Load(**place, kw=0.0, kvar=0.0)
         if node.glm_class == "capacitor":
             yield from self._capacitors(node, name, bus)
+
+    def _is_driven(self, load: GlmObject) -> bool:
+        """Whether its demand comes from a schedule or a player."""
+        return any(
+            name.startswith(("base_power", "constant_")) and load.properties.get(name, "player")[:1].isalpha()
+            for name in set_properties(self._catalogue, load)
+        )
 
     def _demand_kva(self, node: GlmObject, bus_v: float) -> dict[str, Zip]:
         """What each leg draws at the bus's nominal voltage."""
         totals: dict[str, list[complex]] = defaultdict(lambda: [0j, 0j, 0j])
-        for name in node.properties:
-            if not (match := DEMAND.fullmatch(name)):
+        prefix, letters = "constant_" * (node.glm_class in LOADS), node.word("phases")
+        for written in TRIPLEX_LEGS if node.glm_class.startswith("triplex") else LEGS:
+            power_va, current_a = (node.phasor(f"{prefix}{form}_{written}") for form in ("power", "current"))
+            ohm, base_va = node.phasor(f"constant_impedance_{written}"), node.real(f"base_power_{written}")
+            siemens = 1 / ohm if ohm else node.phasor(f"shunt_{written}")
+            if not (power_va or current_a or siemens or base_va):
                 continue
-            form, written, part = match.groups()
-            if not (value := node.phasor(name, _UNITS[form]) * (1j if part == "_reac" else 1)):
+            suffix = (_DELTA.get(written, written) if "D" in letters else written).removesuffix("N")
+            if not suffix.isdecimal() and not set(suffix) <= set(self._catalogue.root(node).word("phases")):
+                note = "as in GridLAB-D, a load on a phase that its bus lacks draws nothing"
+                self._catalogue.notes.add(note, node.name)
                 continue
-            suffix = _DELTA.get(written, written) if "D" in node.word("phases") else written
-            suffix = suffix.removesuffix("N")
-            if suffix[0].isdecimal() != node.glm_class.startswith("triplex"):
-                raise node.error(f"has {name}, which is no property of a {node.glm_class}")
-            if not suffix[0].isdecimal() and not set(suffix) <= set(node.word("phases")):
-                self._catalogue.notes.add(
-                    "as in GridLAB-D, a load on a phase that its node lacks draws nothing", node.name
-                )
-                continue
-            leg_v, total = bus_v * _span(suffix), totals[suffix]
-            if form == "base_power":
-                per_unit = bus_v / (self._catalogue.nominal_v(node) or bus_v)
-                for index, share in enumerate(_shares(node, written)):
-                    total[index] += value.real * share * per_unit ** (2 - index)
-            elif form == "power":
-                total[2] += value
-            elif form == "current":
-                total[1] += self._reference_v(node, suffix, leg_v) * value.conjugate()
-            elif form == "shunt":
-                total[0] += leg_v**2 * value.conjugate()
-            elif part != "_reac" or name.replace(part, "_real") not in node:
-                reactance = node.real(name.replace("_real", "_reac"), "Ohm") if part == "_real" else 0
-                total[0] += leg_v**2 / (value + 1j * reactance).conjugate()
+            leg_v = bus_v * _span(suffix)
+            if base_va:  # which GridLAB-D turns into the other three only where it has a voltage
+                per_unit = bus_v / node.positive("nominal_voltage")
+                parts = [base_va * share * per_unit ** (2 - n) for n, share in enumerate(_shares(node, written))]
+            else:
+                reference_v = self._reference_v(node, suffix, leg_v) if current_a else 0
+                parts = [leg_v**2 * siemens.conjugate(), reference_v * current_a.conjugate(), power_va]
+            totals[suffix] = [total + part for total, part in zip(totals[suffix], parts, strict=True)]
         return {suffix: Zip(*(part / 1000 for part in total)) for suffix, total in totals.items()}
 
     def _reference_v(self, node: GlmObject, suffix: str, leg_v: float) -> complex:
         """The voltage against which a constant current's angle is stated."""
         if suffix in LEG_ANGLE_DEG:
             return phasor(leg_v, LEG_ANGLE_DEG[suffix])
-        self._catalogue.notes.add("a constant current on a triplex is read as turning with its voltage", node.name)
-        return phasor(leg_v, next((LEG_ANGLE_DEG[x] for x in "ABC" if x in node.word("phases")), 0.0))
+        solved_v = sum(voltage_v(node, f"s{leg}") * (1 if leg == "1" else -1) for leg in suffix)
+        if node.glm_class in LOADS or not (solved_v and cmath.isfinite(solved_v)):
+            return leg_v
+        self._catalogue.notes.add(
+            "a triplex node's current does not turn with its voltage in GridLAB-D; here it does, from its solved angle",
+            node.name,
+        )
+        return leg_v * solved_v / abs(solved_v)
 
     def _capacitors(self, node: GlmObject, name: str, bus: str) -> Iterator[Capacitor]:
-        listed = "phases_connected" if "phases_connected" in node else "phases"
-        delta = "D" in node.word(listed)
-        rated_v = node.real("cap_nominal_voltage", "V") or self._catalogue.nominal_v(node) * (SQRT3 if delta else 1)
-        if not rated_v > 0:
-            raise node.error("needs a cap_nominal_voltage")
-        individual = node.word("control_level", "INDIVIDUAL") != "BANK"
+        delta, rated_v = "D" in node.word("phases_connected"), node.positive("cap_nominal_voltage")
+        individual = node.word("control_level") != "BANK"
         alike: dict[tuple[float, bool, CapacitorControl | None], list[Leg]] = defaultdict(list)
-        for letter in map(str.upper, phases_of(node, listed)):
-            if (kvar := node.real(f"capacitor_{letter}", "VA") / 1000) > 0:
+        for letter in letters_of(node, "phases_connected"):
+            if (kvar := node.real(f"capacitor_{letter}") / 1000) > 0:
                 sensed = [x for x in (letter if individual else "ABC") if x in node.word("pt_phase")]
                 control = self._control(node, bus, sensed[0].lower()) if sensed else None
                 leg = _LEGS[_DELTA[letter] if delta else letter]
@@ -118,14 +119,14 @@ class Shunts:
                 yield Capacitor(**place, kvar=kvar * count, closed=closed, control=control)
 
     def _control(self, node: GlmObject, bus: str, phase: str) -> CapacitorControl | None:
-        catalogue, mode = self._catalogue, node.word("control", "MANUAL")
+        catalogue, mode = self._catalogue, node.word("control")
         if mode == "MANUAL":
             return None
         sensed = [
             catalogue.target(node, name, *NODES, *LINKS) for name in ("remote_sense", "remote_sense_B") if name in node
         ]
-        low_v, high_v = node.real("voltage_set_low", "V"), node.real("voltage_set_high", "V")
-        common: dict[str, Any] = {"phase": phase, "delay_s": max(node.real("time_delay", "s"), 0.0)}
+        low_v, high_v = node.real("voltage_set_low"), node.real("voltage_set_high")
+        common: dict[str, Any] = {"phase": phase, "delay_s": max(node.real("time_delay"), 0.0)}
         if mode == "VOLT":
             bus = next((catalogue.bus(each) for each in sensed if each.glm_class in NODES), bus)
             for branch in (each for made in self._branches.values() for each in made):
@@ -134,8 +135,8 @@ class Shunts:
         for branch in (each for link in sensed for each in self._branches.get(link, ())):
             phases = getattr(branch, "phases", ())
             if mode in _MODES and phase in phases:
-                stem, unit, scale = ("current", "A", 1.0) if mode == "CURRENT" else ("VAr", "VA", len(phases) / 1000)
-                on, off = (node.real(f"{stem}_set_{end}", unit) * scale for end in ("high", "low"))
+                stem, scale = ("current", 1.0) if mode == "CURRENT" else ("VAr", len(phases) / 1000)
+                on, off = (node.real(f"{stem}_set_{end}") * scale for end in ("high", "low"))
                 control = CapacitorControl(
                     mode=_MODES[mode], branch=branch.key, bus=branch.buses[0], on=on, off=off, **common
                 )
@@ -146,10 +147,12 @@ class Shunts:
 
 def _shares(node: GlmObject, suffix: str) -> list[complex]:
     """The impedance, current and power parts of one volt-ampere of `base_power`."""
-    fractions = [node.real(f"{model}_fraction_{suffix}") for model in _MODELS[:2]]
     shares = []
-    for model, fraction in zip(_MODELS, (*fractions, 1 - sum(fractions)), strict=True):
-        factor = node.real(f"{model}_pf_{suffix}", default=1.0)
+    for model in _MODELS:
+        fraction, factor = node.real(f"{model}_fraction_{suffix}"), node.real(f"{model}_pf_{suffix}")
+        if not fraction:
+            shares.append(0j)
+            continue
         if abs(factor) > 1:
             raise node.error(f"has {model}_pf_{suffix} outside -1 to 1")
         shares.append(fraction * complex(abs(factor), math.copysign(math.sqrt(1 - factor**2), factor or 1)))
@@ -157,20 +160,10 @@ def _shares(node: GlmObject, suffix: str) -> list[complex]:
 
 
 def _drawing(node: GlmObject, place: dict[str, Any], parts: Zip) -> Iterator[Load | Der | Capacitor]:
-    kva, group = complex(sum(parts)), node.word("groupid")
+    kva, group = complex(sum(parts)), group_of(node)
     present = {model: part for model, part in zip(_MODELS, parts, strict=True) if part}
     if group == "DER" and list(present) == ["power"]:
-        technology: Any = node.properties.get("technology", "generator")
-        rated_kw = max(abs(kva.real), node.real("rated_power", "VA") / 1000)
-        yield Der(
-            **place,
-            rated_kw=rated_kw,
-            rated_kva=max(abs(kva), rated_kw),
-            kw=-kva.real,
-            kvar=-kva.imag,
-            grid_forming=False,
-            technology=technology if technology in ("pv", "storage") else "generator",
-        )
+        yield Der(**place, rated_kw=abs(kva.real), rated_kva=abs(kva), kw=-kva.real, kvar=-kva.imag, grid_forming=False)
     elif group == "CAPACITOR" and list(present) == ["impedance"] and kva.imag < 0 and not kva.real:
         yield Capacitor(**place, kvar=-kva.imag)
     elif (
