@@ -111,7 +111,7 @@ class GridLabD:
     ) -> tuple[list[Any], list[int]] | None:
         """What was asked for, or else which of the watched controls hunt. None if it did not converge."""
         for tolerance in TOLERANCES:
-            text = model.text(controls=bool(watched), records=False, tolerance=tolerance, running=bool(watched))
+            text = model.compact_text(tolerance, running=bool(watched))
             if watched:
                 settings, counts = map(list, zip(*watched, strict=True))
                 step_s = 1 + math.ceil(max(each.control.delay_s for each in controlled(model.feeder) if each.control))
@@ -119,7 +119,7 @@ class GridLabD:
                     "settle", model=text, probes=asked, settings=settings, counts=counts, step_s=step_s
                 )
             else:
-                values = self._workers.call("solve", model=text, probes=asked)
+                values = self._workers.call("solve", model=text, probes=asked, step_s=0)
                 answer = values and (values, [])
             if answer:
                 return answer

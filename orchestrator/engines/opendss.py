@@ -46,7 +46,7 @@ class OpenDss:
 
     def _solve(self, feeder: Feeder, controls: bool) -> PowerFlow:
         model = DssModel(feeder)
-        script = model.text(controls=controls)
+        script = model.text(controls=controls, compact=True)
         conductors = _conductors(model)
         names = {
             "regulators": [model.name(regulator) for regulator in feeder.regulators],

@@ -8,7 +8,9 @@ from typing import NamedTuple
 
 from orchestrator.engines.protocol import PowerFlow
 from orchestrator.model.elements import SQRT3, Branch, Line, Node, Regulator, Transformer, legs_of
+from orchestrator.model.feeder import Feeder
 from orchestrator.topology.circuit import Circuit
+from orchestrator.topology.derived import per_feeder
 
 _TURN = complex(-0.5, SQRT3 / 2)
 
@@ -98,12 +100,15 @@ class Readings:
 
     @cached_property
     def _loadings(self) -> list[Loading]:
-        by_key = self.circuit.live.by_key
-        return [
-            Loading(branch, node, current_a, normal_rating_a(branch, node))
-            for (key, node), current_a in self.flow.currents_a.items()
-            if isinstance(branch := by_key[key], Branch)
-        ]
+        by_key, ratings_a = self.circuit.live.by_key, _known_ratings_a(self.circuit.whole)
+        found = []
+        for terminal, current_a in self.flow.currents_a.items():
+            branch, node = by_key[terminal[0]], terminal[1]
+            if isinstance(branch, Branch):
+                if terminal not in ratings_a:
+                    ratings_a[terminal] = normal_rating_a(branch, node)
+                found.append(Loading(branch, node, current_a, ratings_a[terminal]))
+        return found
 
     def unbalances_pct(self) -> dict[str, float]:
         """Negative- over positive-sequence voltage at each three-phase bus."""
@@ -122,6 +127,12 @@ class Readings:
         worst = max(gaps_pu, key=gaps_pu.__getitem__)
         mean_pu = sum(gaps_pu.values()) / len(gaps_pu)
         return Gap(self.flow.engine, reference.flow.engine, gaps_pu[worst], mean_pu, *worst)
+
+
+@per_feeder
+def _known_ratings_a(feeder: Feeder) -> dict[tuple[str, Node], float | None]:
+    """By branch and node. They are the same in every state and engine."""
+    return {}
 
 
 def normal_rating_a(branch: Branch, node: Node) -> float | None:

@@ -31,6 +31,12 @@ def _glm_phases(letters: str) -> str:
     return letters if letters.endswith("S") else f"{letters}N"
 
 
+class _PlainContext(jinja2.runtime.Context):
+    def call(self, function: Any, /, *arguments: Any, _loop_vars: Any = None, **keywords: Any) -> Any:
+        """Ours never ask for the context, and finding that out is a fifth of the time on a large feeder."""
+        return function(*arguments, **keywords)
+
+
 @cache
 def _environment() -> jinja2.Environment:
     environment = jinja2.Environment(
@@ -41,6 +47,7 @@ def _environment() -> jinja2.Environment:
         keep_trailing_newline=True,
         auto_reload=False,
     )
+    environment.context_class = _PlainContext
     environment.filters.update(n=number, z=_complex, comment=_comment, phases=_glm_phases)
     return environment
 

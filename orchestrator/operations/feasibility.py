@@ -66,18 +66,19 @@ def tolerating(rules: Rules, readings: Readings) -> Rules:
 def breaches_of(readings: Readings, rules: Rules) -> Iterator[Breach]:
     yield from _voltage_breaches(readings, rules)
     whole, live = readings.circuit.whole, readings.circuit.live
+    least_pct = min(rules.loading_pct, 100)
     for loading in readings.loadings():
-        if loading.pct is None or loading.pct <= min(rules.loading_pct, 100):
+        if (pct := loading.pct) is None or pct <= least_pct:
             continue
         # What is live of a transformer may be one of its units, under another name.
         branch, phase = readings.circuit.whole_branch(loading.branch), loading.node[1]
         limit_pct = rules.loading_limit_pct(whole, branch, loading.node)
-        if loading.pct > limit_pct + ROUNDING:
+        if pct > limit_pct + ROUNDING:
             sentence = (
                 f"{branch.key} carries {abs(loading.current_a):.0f} A on phase {phase}, "
-                f"{loading.pct:.0f}% of its rating, over {limit_pct:.4g}%"
+                f"{pct:.0f}% of its rating, over {limit_pct:.4g}%"
             )
-            yield Breach(("overload", branch.key, phase), loading.pct - limit_pct, sentence)
+            yield Breach(("overload", branch.key, phase), pct - limit_pct, sentence)
     if rules.unbalance_pct is not None:
         for bus, unbalance_pct in readings.unbalances_pct().items():
             if unbalance_pct > rules.unbalance_pct and not live.bus[bus].part_of:

@@ -105,7 +105,7 @@ def verdict_of(circuit: Circuit, flows: Sequence[PowerFlow], rules: Rules, *, ke
     served_kva = circuit.live.load_kva_by_bus
     lost_kw = {bus: (scale * kva - served_kva.get(bus, 0)).real for bus, kva in feeder.load_kva_by_bus.items()}
     reference = solved[0] if solved else None
-    loadings_pct = [each.pct for each in reference.loadings() if each.pct is not None] if reference else []
+    loadings_pct = [pct for each in reference.loadings() if (pct := each.pct) is not None] if reference else []
     models = {}
     if keep_models and circuit.live.sources:
         live = reference.flow.settled(circuit.live) if reference else circuit.live

@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections import defaultdict, deque
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from orchestrator.model.elements import Branch, Line, Node, Regulator, Source, Transformer
 
 
-@dataclass(frozen=True)
-class Coupling:
+class Coupling(NamedTuple):
     """A conductor, or coils on one core: once all nodes of one side are live, so are the other sides'."""
 
     branch: Branch
@@ -70,10 +70,10 @@ def trace(branches: Sequence[Branch], sources: Sequence[Source]) -> Trace:
     while queue:
         node = queue.popleft()
         for coupling, side in waiting[node]:
-            if id(coupling) in crossed or any(member not in found.source for member in side):
+            if id(coupling) in crossed or (len(side) > 1 and any(member not in found.source for member in side)):
                 continue
             crossed.add(id(coupling))
-            for far in (member for other in coupling.sides if other is not side for member in other):
+            for far in [member for other in coupling.sides if other is not side for member in other]:
                 if far not in found.source:
                     found.source[far] = found.source[node]
                     found.feed[far] = (coupling.branch, node)

@@ -14,7 +14,7 @@ Probe = tuple[str, str]
 _MOST_STEPS = 200
 _QUIET_STEPS = 3  # a capacitor sees a change at one step, decides at the next, and then waits
 _NAMING = re.compile(
-    r"^(    (?:name|from|to|parent|configuration|spacing|conductor_\w|sense_node|remote_sense\w*) )(\S+);", re.M
+    r"(\n    (?:name|from|to|parent|configuration|spacing|conductor_\w|sense_node|remote_sense\w*) )(\S+);"
 )
 
 
@@ -28,20 +28,22 @@ def _relabelled(model: str) -> tuple[str, dict[str, str]]:
     GridLAB-D takes time in the square of the number of names to keep their tree balanced. It can be told not to, but
     then crashes on a lopsided tree; so the new names come in the order that fills a tree level by level.
     """
-    names = re.findall(r"^    name (\S+);", model, re.M)
+    names = re.findall(r"\n    name (\S+);", model)
     width = len(names).bit_length()
     labels = {
         name: "n" + f"{number:b}"[1:].ljust(number.bit_length(), "1").ljust(width, "0")
         for number, name in enumerate(names, 1)
     }
-    text = _NAMING.sub(lambda match: f"{match[1]}{labels.get(match[2], match[2])};", model)
+    pieces = _NAMING.split(model)
+    pieces[2::3] = [f"{labels.get(name, name)};" for name in pieces[2::3]]
+    text = "".join(pieces)
     return f"#set object_tree_balance=TRUE\n{text}", labels  # which, for all its name, turns balancing off
 
 
-def solve(model: str, probes: list[Probe]) -> list[complex | str] | None:
+def solve(model: str, probes: list[Probe], step_s: int = 1) -> list[complex | str] | None:
     """The value of each (object, property), or None if the solution did not converge."""
     simulation = _Simulation(model)
-    return simulation.values(probes) if simulation.step(1) else None
+    return simulation.values(probes) if simulation.step(step_s) else None
 
 
 def settle(
@@ -78,8 +80,9 @@ class _Simulation:
             raise RuntimeError(f"refused the model: {self._errors()}")
 
     def step(self, seconds: int) -> bool:
-        """Whether it converged."""
-        self._core.set_time_step(seconds)
+        """Whether it converged. A step of 0 solves the present moment alone."""
+        if seconds:
+            self._core.set_time_step(seconds)
         if not self._core.step()[0].value:
             return True
         if "converge" in self._errors().lower():

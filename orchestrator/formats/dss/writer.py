@@ -90,7 +90,8 @@ class DssModel:
                     self._star_points[transformer.name, index] = _FIRST_STAR_POINT + used[winding.bus]
                     used[winding.bus] += 1
 
-    def text(self, remarks: Sequence[str] = (), controls: bool = False) -> str:
+    def text(self, remarks: Sequence[str] = (), controls: bool = False, compact: bool = False) -> str:
+        """A `compact` script has only what a power flow needs."""
         return render(
             "dss/master.dss.j2",
             feeder=self.feeder,
@@ -98,6 +99,7 @@ class DssModel:
             circuit_name=Names()(self.feeder.name),
             remarks=remarks,
             controls=controls,
+            compact=compact,
             negligible_ohm=NEGLIGIBLE_OHM,
             least_x_pct=_LEAST_X_PCT,
             load_model_number=LOAD_MODEL_NUMBER,

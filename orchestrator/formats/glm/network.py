@@ -44,6 +44,7 @@ FEET_PER_MILE = 5280.0
 LETTERS = "ABC"
 _IDLE_RATIO = 1e8
 TRIPLEX = {"s1": "1", "s2": "2"}
+_CURRENTS = [{x: f"current_{end}_{y}" for x, y in zip("ABC12", "ABCAB", strict=True)} for end in ("out", "in")]
 _TWO_WIRE = {"s1": "A", "s2": "B"}
 
 
@@ -79,6 +80,7 @@ class Network:
         self.voltage_probes: dict[Node, Probe] = {}
         # The terms of the current into the branch or source with that key.
         self.current_probes: dict[tuple[str, Node], list[Probe]] = defaultdict(list)
+        self._bus_nodes: dict[str, GlmNode] = {}
         self._joined: dict[frozenset[str], set[str]] = defaultdict(set)
         self._primary_letters: dict[str, str] = {}
         traces = [trace(feeder.branches, feeder.sources)]
@@ -136,6 +138,7 @@ class Network:
         if bus.phases[0] in SPLIT and bus.name not in self.two_wire:
             guess_v = dict.fromkeys("12", next(iter(guess_v.values()))) | guess_v
         node = self.add_node(name, nominal_v, guess_v, self._primary_letters.get(bus.name, "A"))
+        self._bus_nodes[bus.name] = node
         node.place = None if bus.x is None or bus.y is None else (bus.x, bus.y)
         for phase in bus.phases:
             quantity = f"voltage_{self.letter((bus.name, phase))}"
@@ -156,7 +159,7 @@ class Network:
         return "".join(sorted(self.letter((bus, phase)) for phase in phases))
 
     def node(self, bus: str) -> GlmNode:
-        return self.nodes[self.names(bus, "bus_")]
+        return self._bus_nodes[bus]
 
     def name(self, element: Element) -> str:
         return self.names(element.name, f"{element.kind}_")
@@ -245,7 +248,7 @@ class Network:
     def configuration(self, code: LineCode, letters: str) -> GlmLineConfiguration:
         triplex = letters.endswith("S")
         key = (code, "" if triplex else letters)
-        if key not in self.configurations:
+        if not (known := self.configurations.get(key)):
             rows = letters if len(letters) == 1 else [_TWO_WIRE.get(phase) or phase.upper() for phase in code.phases]
             numbers = [TRIPLEX[phase] for phase in code.phases] if triplex else [LETTERS.index(x) + 1 for x in rows]
             cells = [
@@ -264,7 +267,7 @@ class Network:
                 z_ohm = {"11": -own, "22": -own} | z_ohm
             if triplex and any(map(any, code.c_nf_per_km)):
                 self.notes.add("GridLAB-D's triplex lines have no capacitance, so it is left out of", code.key)
-            self.configurations[key] = GlmLineConfiguration(
+            known = self.configurations[key] = GlmLineConfiguration(
                 name=self.names.fresh(f"code_{code.name}"),
                 triplex=triplex,
                 z_ohm_per_mile=tuple(z_ohm.items()),
@@ -272,14 +275,13 @@ class Network:
                     (cell, code.c_nf_per_km[row][column] * KM_PER_MILE) for cell, row, column in cells if not triplex
                 ),
             )
-        return self.configurations[key]
+        return known
 
     def probe(self, key: str, link: str, bus: str, phases: Iterable[str], into: bool) -> None:
         """The element's current at a bus includes the link's, which starts there if `into`."""
         for phase in phases:
-            letter = {"1": "A", "2": "B"}.get(letter := self.letter((bus, phase)), letter)
-            quantity = f"current_in_{letter}" if into else f"current_out_{letter}"
-            self.current_probes[key, (bus, phase)].append(Probe(link, quantity, 1 if into else -1))
+            node = (bus, phase)
+            self.current_probes[key, node].append(Probe(link, _CURRENTS[into][self.letter(node)], 1 if into else -1))
 
     def leg_suffix(self, bus: str, leg: Leg) -> str:
         """How a load's properties name a leg. With `AN` for `A`, GridLAB-D converges far more slowly."""

@@ -66,6 +66,10 @@ class GlmTransformer(GlmLink):
     secondary_v: float
     impedances_pu: tuple[complex, ...]
 
+    @property
+    def nameplate(self) -> tuple[object, ...]:
+        return self.connect_type, self.phases, self.kva, self.primary_v, self.secondary_v, self.impedances_pu
+
 
 @dataclass(kw_only=True)
 class GlmRegulator(GlmLink):

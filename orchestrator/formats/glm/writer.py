@@ -142,28 +142,34 @@ class GlmModel(Network):
             if details(each)
         }
 
-    def text(
-        self,
-        remarks: Sequence[str] = (),
-        controls: bool = False,
-        records: bool = True,
-        tolerance: float = TOLERANCES[0],
-        running: bool = False,
-    ) -> str:
-        """A `running` model has a clock that lasts until its controls have settled."""
-        records = records and not self.two_wire
-        return render(
-            "glm/model.glm.j2",
-            feeder=self.feeder,
-            glm=self,
+    def text(self, remarks: Sequence[str] = (), controls: bool = False) -> str:
+        records = not self.two_wire  # they would not read back
+        return self._render(
             remarks=remarks,
             controls=controls,
             records=records,
             details=self._details(protection=controls) if records else {},
-            tolerance=tolerance,
-            running=running,
-            negligible_ohm=NEGLIGIBLE_OHM,
         )
+
+    def compact_text(self, tolerance: float, running: bool) -> str:
+        """The same circuit in the fewest objects, for GridLAB-D alone to read: a node holds its own loads.
+
+        If it is `running`, the controls act, and the clock lasts until they have settled.
+        """
+        shared: dict[tuple[object, ...], str] = {}
+        return self._render(
+            compact=True,
+            controls=running,
+            running=running,
+            tolerance=tolerance,
+            node_loads=_by_node(self.loads),
+            configured_by={each.name: shared.setdefault(each.nameplate, each.name) for each in self.transformers},
+        )
+
+    def _render(self, **context: object) -> str:
+        usual = {"remarks": (), "records": False, "details": {}, "tolerance": TOLERANCES[0], "running": False}
+        usual |= {"compact": False, "node_loads": {}, "configured_by": {}, "negligible_ohm": NEGLIGIBLE_OHM}
+        return render("glm/model.glm.j2", feeder=self.feeder, glm=self, **usual | context)
 
     def control_probes(self, element: Regulator | Capacitor) -> tuple[tuple[str, str], tuple[str, str]]:
         """The object and property that hold its setting, and those that count its moves."""
@@ -427,6 +433,19 @@ def admittance_zip(shunt: Load | Capacitor | Der, v_pu: float | None) -> Zip:
     """A leg as a linear model has it."""
     near_pu = v_pu or 1.0
     return Zip(leg_zip(shunt, near_pu).at(near_pu) / near_pu**2, 0, 0)
+
+
+def _by_node(loads: Sequence[GlmLoad]) -> dict[str, dict[str, complex]]:
+    """The properties of one load that draws what all of a node's do."""
+    totals: dict[str, dict[str, complex]] = defaultdict(lambda: defaultdict(complex))
+    for load in loads:
+        own = totals[load.parent.name]
+        for name, value in load.properties.items():
+            own[name] += 1 / value if "impedance" in name else value
+    return {
+        node: {name: 1 / value if "impedance" in name else value for name, value in own.items() if value}
+        for node, own in totals.items()
+    }
 
 
 def _spare_ohm_per_km(code: LineCode) -> float:
