@@ -206,3 +206,15 @@ def test_the_commands_say_so_once(tmp_path):
     assert fo.solve(scenario, fixed_taps=True).warnings == ()
     (warning,) = (each for each in fo.study(scenario, **quick).warnings if "band" in each)
     assert warning.startswith("another tap of regulator boost that is also in band would reverse the verdict of 2 net")
+
+
+def test_a_restoration_says_so_of_its_end_state(tmp_path):
+    feeder = regulated(target_v=128)
+    solved = fo.solve(feeder, engine="opendss")
+    scenario = scenario_of(tmp_path, feeder, limits={"v_max_pu": round(solved.v_max_pu + 0.002, 4)})
+    (warning,) = (
+        each for each in fo.restore(scenario, damage="2-4", engine="opendss", workers=1).warnings if "band" in each
+    )
+    assert warning.endswith(
+        f"boost at tap {solved.taps.tap[0] + 1}, also in band, the plan's end state is not feasible"
+    )

@@ -34,6 +34,7 @@ from orchestrator.topology.circuit import ungrounded_buses
 _STRAY_SHARE = 1e-6  # of the rating: the admittance that ties a floating winding to ground, as in OpenDSS
 _FLOATING_PU = 1e3j  # the zero-sequence impedance of a floating wye; more is lost in rounding
 _BLOCKING = 1e5  # how many times its own impedance a delta's leads put in the zero sequence
+_LEAST_BLOCKING_PU = 2e-3  # with less of its own, as a regulator has, they would leak
 _SMALL_PU = 1e-4 + 1e-4j  # a link's impedance where the winding's own is not positive; a line takes it back
 _LEAST_PU = 1e-12  # for a resistance or reactance of zero, which GridLAB-D refuses
 
@@ -336,7 +337,7 @@ class _Star:
         if winding.connection != "delta" or self.network.has_dead_nodes:
             return False
         # Leads block the zero sequence in proportion to the impedance, so they need one.
-        leaks = len(coils) == 3 and not grounded and (not _is_positive(z_pu) or abs(z_pu) < abs(_SMALL_PU))
+        leaks = len(coils) == 3 and not grounded and (not _is_positive(z_pu) or abs(z_pu) < _LEAST_BLOCKING_PU)
         return leaks or winding.phases[0] in SPLIT
 
     def _add_coupled(self, winding: Winding, coils: list[Leg], z_pu: complex) -> None:
