@@ -22,7 +22,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_FOREIGN = re.compile("[^\0-\x7f]{0,3}[\udc80-\udcff][^\0-\x7f]{3}|[\udc81\udc8d\udc8f\udc90\udc9d]")
+_FOREIGN = re.compile("[^\0-\x7f]{0,3}[\udc80-\udcff][^\0-\x7f]{3}|[\udc81\udc8d\udc8f\udc90\udc9d]|(\udc83.){3}")
 _hashes: ContextVar[dict[Path, str] | None] = ContextVar("hashes", default=None)
 _inputs: dict[Path, set[str]] = {}  # a result may be written long after its files were read
 

@@ -65,6 +65,21 @@ def test_a_failed_call_is_stated_and_the_next_works(scratch, isolated, fault, st
     pool.close()
 
 
+@pytest.mark.parametrize("fault", [None, FileNotFoundError(), subprocess.TimeoutExpired("taskkill", 10)])
+def test_a_worker_is_ended_on_windows_even_if_taskkill_fails(scratch, monkeypatch, fault):
+    def taskkill(*_, **__):
+        if fault:
+            raise fault
+
+    pool = WorkerPool("tests.engines.faulty_driver")
+    assert pool.call("echo", value=7) == 7
+    with monkeypatch.context() as patch:
+        patch.setattr(subprocess, "run", taskkill)
+        patch.setattr(sys, "platform", "win32")
+        pool.close()
+    assert not workers_in(scratch)
+
+
 @posix_only
 @pytest.mark.parametrize("engine", ["opendss", "gridlabd", "epri"])
 def test_a_killed_simulator_is_replaced(scratch, circuit, engine):

@@ -55,6 +55,7 @@ SAME = [
     {"loads": "bus,kVA,cos φ|2,500,0.8 lag|3,1000,0.8"},
     {"loads": "bus,kW,S (kVA)|2,400,500|3,800,1000"},
     {"loads": "Bus,P,Q|,(kW),(kvar)|2,400,300|3,800,600"},
+    {"loads": "bus,kw,kvar|-,-,-|2,400,300|3,800,600", "sources": "bus,kv_ll,v_pu|,kV,pu|1,10,1"},
     {"loads": "bus,kw,kvar|-,kW,kvar|2,400 kW,300|3,0.8 MW,600"},
     {"loads": "bus,kw,kvar,Peak (kW),Load,Year built,Notes|2,400,300,1,Mill,1999,x|3,800,600,2,Farm,2001,"},
     {"loads": "bus,kw,kvar|2,400,300|Subtotal,400,300|3,800,600|Total load,1200,900|Source: the 2024 survey"},
@@ -211,6 +212,10 @@ def test_transformers_and_ders_by_their_nameplates(tmp_path):
     assert (unit.kva, *unit.x_pct, *(each.r_pct for each in unit.windings)) == pytest.approx((500, 3, 2, 2))
     assert [(each.kv, each.connection) for each in unit.windings] == [(10, "delta"), (0.4, "wye")]
     assert (der.rated_kw, der.technology, der.energy_kwh) == (500, "storage", 2000)
+
+
+def test_a_negative_may_be_written_as_in_accounts(tmp_path):
+    assert [load.kvar for load in read(tmp_path, loads="bus,kw,kvar|2,1,(30)|3,1,2.5-").loads] == [-30, -2.5]
 
 
 def test_a_load_named_like_a_total_is_kept(tmp_path):

@@ -172,3 +172,11 @@ def test_no_order_of_runs_and_edits_loses_an_edit(tmp_path_factory, steps):
             except fo.InputError:
                 assert contents(folder) == before
         assert edits <= set(contents(folder).values())
+
+
+def test_each_case_has_a_folder_that_windows_allows(tmp_path):
+    fo.study(FORMAT1.parents[1] / "cases/files/windows-names/scenario.yaml", engine="opendss", workers=1).write(
+        tmp_path
+    )
+    names = {path.name.lower() for path in (tmp_path / "models").iterdir()}
+    assert names == {"base", "base_2", "n-1__storm_", "aux_2", "con_2"}

@@ -9,7 +9,7 @@ from pathlib import Path
 from orchestrator.formats.tables.delimited import SPACES
 from orchestrator.formats.tables.grid import Cell, Grid, Line, Unreadable, shown
 from orchestrator.formats.tables.headings import SKIP, Heading, Layout
-from orchestrator.formats.tables.units import EVERY_SPELLING, key_of
+from orchestrator.formats.tables.units import EVERY_SPELLING, key_of, words_of
 from orchestrator.model.errors import Fault, InputError, listing
 
 Renames = Mapping[str, str]  # a heading as it is written: a heading that we know, or `skip`
@@ -73,8 +73,13 @@ def _best_header(grid: Grid, layout: Layout, meant: Renames) -> Header:
         texts,
         read(texts),
         {index for index, text in enumerate(texts) if meant.get(key_of(text) or text) == SKIP},
-        [line for line in grid.lines[start + depth :] if line[1] not in repeated],
+        [line for line in grid.lines[start + depth :] if line[1] not in repeated and not _is_rule(line[1])],
     )
+
+
+def _is_rule(cells: Sequence[Cell]) -> bool:
+    """A row of dashes, under the header or in place of units."""
+    return all(isinstance(cell, str) and not cell.strip("-=_ []()\u2013\u2014") for cell in cells)
 
 
 def _with_units(
@@ -88,6 +93,7 @@ def _with_units(
         if key not in EVERY_SPELLING or (heading and layout.words_for(heading.column).is_name):
             return None
         found = True
-        if not heading or not heading.unit or heading.unit != layout.words_for(heading.column).units.get(key):
+        repeated = heading and heading.unit and heading.unit == layout.words_for(heading.column).units.get(key)
+        if not repeated and key not in words_of(text):
             joined[index] = f"{text} ({shown(cell).strip('()[]')})"
     return joined if found else None
