@@ -25,7 +25,7 @@ def profile_of(readings: Readings) -> Profile:
     v_pu = np.full((len(row), 3), np.nan, np.float32)
     distance_km = np.full(len(row), np.nan, np.float32)
     reach_km = {source.bus: 0.0 for source in circuit.live.sources}
-    primary: dict[str, str] = {}
+    primary = {each.bus: "a" for each in circuit.live.sources if each.phases[0] not in ABC}  # no phase feeds these
     for (bus, phase), (branch, (before, before_phase)) in circuit.trace.feed.items():
         reach_km.setdefault(bus, reach_km[before] + (branch.length_km if isinstance(branch, Line) else 0))
         if phase not in ABC:

@@ -30,7 +30,7 @@ def test_a_case_has_the_voltages_of_plain_gridlabd(path, every_engine):  # noqa:
     assert max(gaps.values()) < 1e-4, gaps
 
 
-@pytest.mark.parametrize("name", ["lone_node", "substation_raised_voltage", "open_delta_regulator"])
+@pytest.mark.parametrize("name", ["lone_node", "substation_raised_voltage", "open_delta_regulator", "triplex_source"])
 def test_crosscheck_agrees(name):
     result = fo.crosscheck(CASES / f"{name}.glm")
     assert result.agrees
