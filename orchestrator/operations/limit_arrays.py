@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import cmath
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -17,7 +18,7 @@ from orchestrator.operations.limits import Place, Rules
 
 Floats = NDArray[np.float64]
 CODES = ("undervoltage", "overvoltage", "overload", "unbalance")
-_TURNS = np.exp(2j * np.pi / 3 * np.arange(3))
+_TURNS = np.array([cmath.rect(1, 2 * cmath.pi / 3 * turn) for turn in range(3)])  # wine has no complex np.exp
 
 
 @dataclass(frozen=True, eq=False)

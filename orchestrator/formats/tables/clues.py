@@ -11,14 +11,15 @@ IMPEDANCE = Clue(_IMPEDANCE, _OHMS)
 
 _PHASES = (
     Clue("phases", r"phas|\bph\b", unless=r"3|3ph|3phase|three|threephase|abcn?"),
-    Clue("phases", values=r"(a|b|c|ab|bc|ac|ca|abc)n?", unless=r"abcn?|a|b|c"),
+    Clue("phases", values=r"(a|b|c|ab|bc|ac|ca|abc)n?", unless="[abc]"),
 )
 _CONNECTION = Clue("connection", values=r"delta|wye|star|[dy]|yg", unless=r"wye|star|y|yg")
 _IN_SERVICE = Clue(
     "in_service", values=r"(in|outof|notin)service|(in)?active|(en|dis)abled", unless="inservice|active|enabled"
 )
 _RATING = Clue(
-    "rating_a rating_kva", r"\brat(ing|ed|e)\b(?!.*(fail|fault|volt|kv\b))|ampac|\bamp|limit|\bi ?(max|nom)|\bk?a$"
+    "rating_a rating_kva",
+    r"\brat(ing|ed|e)\b(?!.*(fail|fault|volt|kv\b))|ampac|\bamp|limit|\bi ?(max|nom)|\b[km]?v?a$|thermal|capacity",
 )
 _FAILURE_RATE = r"^(?!.*(fail|fault|outage|pickup|trip))"
 _BRANCHES = (

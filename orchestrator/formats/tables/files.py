@@ -28,7 +28,7 @@ _OTHER_NAMES = {
     "switches": "switch",
     "transformers": "transformer xfmr xfmrs",
     "regulators": "regulator",
-    "capacitors": "capacitor cap caps",
+    "capacitors": "capacitor cap caps shunts",
     "loads": "load demand demands",
     "ders": "der dg dgs generator generators",
 }
@@ -70,7 +70,7 @@ class Place:
     @property
     def table(self) -> str | None:
         """`lines.csv`, `Line data.xlsx` and `north_lines_2024.csv` are all `lines`."""
-        if self.words[-2:] in (["tie", "lines"], ["tie", "switches"]):
+        if self.words[-2:] in (["tie", "lines"], ["tie", "switches"], ["open", "points"]):
             return "ties"
         last = "".join(self.words[-1:])
         return _TABLE_OF.get(last) or _TABLE_OF.get(last.removesuffix("data"))
@@ -177,7 +177,7 @@ def _doubt(place: Place, absent: list[str]) -> str:
         advice = "it cannot be read as it is; save it as .csv or .xlsx"
         return f"no other file gives the {place.table}, and {advice}" if place.table in absent else ""
     last = "".join(place.words[-1:])
-    if "ders" in absent and (last in _TECHNOLOGIES or place.table == "ders"):
+    if "ders" in absent and (not _TECHNOLOGIES.isdisjoint(place.words) or place.table == "ders"):
         doubt = "no table gives the ders; if this does, name it ders and give it the column technology"
     elif near := difflib.get_close_matches(last, absent, 1, 0.8):
         doubt = f'there is no table "{last}"; did you mean "{near[0]}"?'

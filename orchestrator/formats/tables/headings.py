@@ -104,6 +104,8 @@ class Layout:
         """Never one unit alone, since the user's numbers may be in another."""
         words = self.words_for(column)
         names = list(dict.fromkeys(unit.name for unit in words.units.values()))[:6]
+        if f"{column}_per_km" in self.columns:
+            names = [names[0], *(f"{names[0]}/{length}" for length in ("km", "mile", "kft"))]
         stem = next(filter(None, _each(words.measured)), "")
         if len(names) < 2 or not stem:
             return f"name it {column}"

@@ -9,6 +9,7 @@ from dataclasses import replace
 from orchestrator.formats.tables.clues import IMPEDANCE
 from orchestrator.formats.tables.grid import shown
 from orchestrator.formats.tables.headings import Fit, is_remark
+from orchestrator.formats.tables.numbers import decimal_mark
 from orchestrator.formats.tables.rows import Row
 from orchestrator.formats.tables.units import KM, key_of
 from orchestrator.model.elements import LineCode, Phases
@@ -26,7 +27,11 @@ def length_km_of(row: Row) -> float:
         unit = KM.get(key_of(row.text("length_unit")))
         if heading.fit == Fit.NO_UNIT and unit:
             row.headings["length_km"] = replace(heading, fit=Fit.WORDED, unit=unit)
-        elif heading.fit == Fit.NO_UNIT or (unit and unit != (heading.unit or KM["km"])):
+        elif (
+            heading.fit == Fit.NO_UNIT
+            or "ohm" in key_of(row.text("length_unit"))
+            or (unit and unit != (heading.unit or KM["km"]))
+        ):
             raise row.error(f'{row.label("length_unit")} is "{row.text("length_unit")}", which does not fit the length')
     return row.number("length_km", least=0)
 
@@ -90,9 +95,14 @@ def check_bare(row: Row, is_switch: bool, among_lines: bool) -> None:
         heading
         for heading, cell in row.skipped.items()
         if IMPEDANCE.fits(heading, [shown(cell)])
+        or (decimal_mark(shown(cell)) and not is_remark(heading) and _only_on_bare_rows(row, heading))
         or (no_column and not is_remark(heading) and (among_lines or any(map(str.isdigit, shown(cell)[:1]))))
     ]
     if suspects or (no_column and not is_switch):
         raise row.table.not_understood("an impedance", "r_ohm", suspects)
     if not is_switch:
         raise row.error("a line that is not a switch needs a code and a length, or r_ohm and x_ohm")
+
+
+def _only_on_bare_rows(row: Row, heading: str) -> bool:
+    return not any(heading in each.skipped and ("code" in each or has_impedance(each)) for each in row.table.rows)

@@ -16,10 +16,11 @@ from orchestrator.formats.tables.columns import LAYOUTS
 from orchestrator.formats.tables.elements import Elements, kv_ln_of, phases_of
 from orchestrator.formats.tables.files import find_tables
 from orchestrator.formats.tables.header import Renames
-from orchestrator.formats.tables.rows import Row
+from orchestrator.formats.tables.rows import Row, quoted
 from orchestrator.formats.tables.sheet import table_of
 from orchestrator.formats.tables.spellings import check_spellings, hint_for
 from orchestrator.formats.tables.states import check_in_service
+from orchestrator.formats.tables.units import words_of
 from orchestrator.model.elements import ABC, Bus, Element, Line, LineCode, ordered
 from orchestrator.model.errors import Fault, Faults, InputError, listing
 from orchestrator.model.feeder import Feeder
@@ -27,6 +28,7 @@ from orchestrator.model.validation import problems
 
 E = TypeVar("E", bound=Element)
 Columns = Mapping[str, Renames]  # by table
+_LOAD_WORDS = {"kw", "mw", "kvar", "mvar", "load", "demand", "p", "pd", "pl"}
 _LINE_TABLES = ("lines", "ties", "switches")
 
 
@@ -60,6 +62,16 @@ class _Reader:
         for table in ("lines", "loads"):
             if places.unread and not self.rows[table] and not (table == "lines" and self.rows["transformers"]):
                 raise places.missing(table, model, "")
+
+        if not self.rows["loads"]:
+            self._check_no_load_was_skipped()
+
+    def _check_no_load_was_skipped(self) -> None:
+        """Papers list each load with its line, and other programs with its bus."""
+        for row in (*self.rows["buses"], *self.rows["lines"]):
+            if found := [quoted(text) for text in row.skipped if _LOAD_WORDS.intersection(words_of(text))]:
+                message = f"no table gives the loads, and {listing(found)} cannot be read here; make a loads table"
+                raise InputError(Fault(message, row.table.file, row.table.header_line))
 
     def feeder(self) -> Feeder:
         frequency_hz = self._frequency_hz()

@@ -11,9 +11,9 @@ from pathlib import Path
 from orchestrator.formats.tables.delimited import SPACES, delimited_grids, swallows_rows
 from orchestrator.formats.tables.grid import Cell, Grid, shown
 from orchestrator.formats.tables.header import Header, Renames, find_header
-from orchestrator.formats.tables.headings import SKIP, Fit, Heading, Layout, column_name
+from orchestrator.formats.tables.headings import SKIP, Fit, Heading, Layout, column_name, is_remark
 from orchestrator.formats.tables.numbers import decimal_mark, without_unit
-from orchestrator.formats.tables.rows import Row, Table, quoted
+from orchestrator.formats.tables.rows import FLAGS, Row, Table, quoted
 from orchestrator.formats.tables.totals import without_totals
 from orchestrator.formats.tables.units import key_of
 from orchestrator.formats.tables.workbook import XLS_MARK, ZIP_MARK, workbook_grids
@@ -88,7 +88,7 @@ def _headings_to_read(header: Header, layout: Layout) -> dict[int, Heading]:
         if heading.column == "name" and heading.fit != Fit.EXACT:
             # Row numbers as names would be taken for buses, and a label that repeats is no name.
             names = list(map(shown, _cells_at(header, index)))
-            if rivals or len(set(names)) < len(names) or any(name.isdecimal() for name in names):
+            if rivals or len(set(names)) < len(names) or any(x.isdecimal() or x.casefold() in FLAGS for x in names):
                 continue
         if closer and (
             heading.fit == Fit.NO_UNIT
@@ -227,4 +227,6 @@ def _note_headings(table: Table, read: Collection[Heading], skipped: Collection[
             for text, near in slips
             if near
         )
+        if "rating_a" in table.layout.optional and table.headings.keys().isdisjoint(("rating_a", "rating_kva", "code")):
+            hints += "" if all(map(is_remark, skipped)) else "; no column gives rating_a, so loading is not checked"
         table.note(f"skipped the column {listing(map(quoted, skipped), 12)}{hints}")

@@ -41,10 +41,10 @@ def _units(*each: tuple[str, float]) -> Units:
 
 def _per(above: Units, below: Units) -> Units:
     return {
-        top + per + bottom: Unit(f"{first.name}/{second.name}", first.size / second.size)
+        top + per + bottom + power: Unit(f"{first.name}/{second.name}", first.size / second.size)
         for top, first in above.items()
         for bottom, second in below.items()
-        for per in ("per", "")
+        for per, power in (("per", ""), ("", ""), ("", "1"))  # the last is as in km⁻¹
         if per or (top and bottom != "m")  # an ohm metre is a resistivity
     }
 
@@ -56,6 +56,9 @@ KM = _units(
     ("kft,1000 ft,1000 feet,kfeet", KM_PER_UNIT["kft"]),
     ("mile,miles,mi", KM_PER_UNIT["mile"]),
     ("yd,yard,yards", 3 * KM_PER_UNIT["ft"]),
+    ("100 ft,100 feet", 100 * KM_PER_UNIT["ft"]),
+    ("100 m", 0.1),
+    ("1000 m", 1),
 )
 OHM = _units(("ohm,ohms", 1), ("milliohm,milliohms,mohm,mohms", 1e-3))
 OHM_PER_KM = _per({**OHM, "": OHM["ohm"]}, KM)

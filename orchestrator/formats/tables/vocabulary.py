@@ -54,7 +54,7 @@ _COMMON = {
     "bus": Words(f"{_BUS},busbar,bus i,at bus,{_every('load,source,slack,substation', 'bus,node')}", is_name=True),
     "from_bus": _end("from,sending,send,start,upstream,source", "bus 1,node 1,bus a,node a,f bus,parent", "from"),
     "to_bus": _end("to,receiving,recv,end,downstream,target", "bus 2,node 2,bus b,node b,t bus,child", "to"),
-    "phases": Words("phase,phasing,phase code,ph"),
+    "phases": Words("phase,phasing,phase code,ph,ø"),
     "connection": Words("conn,connection type"),
     "kv": Words(units=units.KV),
     "kv_ll": Words(
@@ -68,7 +68,7 @@ _COMMON = {
     ),
     "emergency_a": _by_unit(units.AMPS, "emergency,emergency rating,emergency ampacity", "emergamps"),
     "underground": Words("is underground,ug"),
-    "in_service": Words("in use,enabled,is active,active"),
+    "in_service": Words("in use,enabled,is active,active,energized,energised,connected"),
     "device": Words("device type,device kind,switch type,protective device"),
     "remote": Words("remote controlled,remote control,scada"),
     "device_rating_a": _by_unit(units.AMPS, "device rating,device,fuse rating,fuse"),
@@ -88,7 +88,7 @@ _IMPEDANCE = {
     **_per_length("b_us", units.US_PER_KM, "b,b1,susceptance"),
 }
 _LINES = {
-    **_named("line,branch,section,segment,switch,tie"),
+    **_named("line,branch,section,segment"),
     **_IMPEDANCE,
     "length_km": _in(
         units.KM,
@@ -101,7 +101,7 @@ _LINES = {
     "x_ohm": _in(units.OHM, _every(_PART, _X)),
     "r0_ohm": _in(units.OHM, _R0),
     "x0_ohm": _in(units.OHM, _X0),
-    "rating_kva": _by_unit(units.KVA, "rating,rated,capacity,limit,smax,s max,thermal rating,normal rating"),
+    "rating_kva": _by_unit(units.KVA, "rating,rated,capacity,limit,smax,s max,thermal rating,normal rating,"),
     "switch": Words("has switch,is switch,switchable"),
     "status": Words(
         _every(",switch,normal,normal switch", "status,state,position") + ",open per closed,open or closed"
@@ -143,8 +143,8 @@ _OWN: dict[str, dict[str, Words]] = {
     },
     "codes": _IMPEDANCE | {"code": Words(f"{_IMPEDANCE['code'].named},name,type", is_name=True)},
     "lines": _LINES,
-    "ties": _LINES,
-    "switches": _LINES,
+    "ties": _LINES | _named("line,branch,tie,switch"),
+    "switches": _LINES | _named("switch"),
     "transformers": {
         **_named("transformer"),
         **_winding(1, "hv,high,high side,primary,pri", "from"),
