@@ -105,6 +105,12 @@ def test_they_convert_to_gridlabd_and_read_back(kind):
     assert fo.convert(rare_feeder(kind, 1), to="glm").gap_pu < 1e-5
 
 
+def test_a_split_phase_source_is_judged_and_drawn():
+    result = fo.solve(rare_feeder("split_phase_source", 0))
+    assert result.verified_by == ("opendss", "gridlabd")
+    assert set(result.voltages.phase) == set(SPLIT)
+
+
 def test_a_service_that_is_no_triplex_is_solved_but_not_converted():
     feeder = rare_feeder("regulator_on_a_service", 0)
     assert fo.solve(feeder).verified_by == ("opendss", "gridlabd")
