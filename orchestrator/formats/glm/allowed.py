@@ -42,7 +42,7 @@ MODULES = {
 MODULE_OF = {glm_class: module for module, classes in MODULES.items() for glm_class in classes}
 UNREPRESENTED = ("vfd", "series_compensator", "line", "link", "powerflow_object", "powerflow_library")
 OUTPUT_MODULES = ("assert", "mysql")
-OUTPUT_CLASS = re.compile(r"\w*(recorder|assert|dump|collector\w*)|histogram|emissions|plotter|database")
+OUTPUT_CLASS = re.compile(r"\w*(recorder|assert|dump|collector\w*)|histogram|emissions|frequency_gen|plotter|database")
 CONNECTION_CLASSES = ("fncs_msg", "helics_msg", "json", "native")
 
 VARIABLES = (

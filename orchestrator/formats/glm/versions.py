@@ -12,7 +12,7 @@ from orchestrator.formats.notes import Notes
 
 MARKET_CLASSES = (
     *("auction", "stubauction", "stub_bidder", "controller", "controller2", "double_controller"),
-    *("passive_controller", "generator_controller", "supervisory_control", "frequency_gen"),
+    *("passive_controller", "generator_controller", "supervisory_control"),
 )
 NO_MARKET = "left out, as GridLAB-D 6 has no market, so no price or bid changes a load"
 
