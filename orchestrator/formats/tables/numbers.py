@@ -12,6 +12,8 @@ _WITH_UNIT = re.compile(r"(.*\d)\s*([^\d\s.,][^\d]*)")
 
 def parse_number(text: str, marks: frozenset[str], point_is_usual: bool = True) -> float:
     """`marks` are the decimal marks that other cells prove to be in use."""
+    if _PLAIN.fullmatch(text) and not _EITHER.fullmatch(text) and math.isfinite(value := float(text)):
+        return value
     compact = re.sub(r"(?<=\d)[\s'\u2019](?=\d{3}\b)", "", re.sub("[\u2212\u2013]", "-", text))
     compact = re.sub(r"^\(([\d.,]+)\)$|^([\d.,]+)-$", r"-\1\2", compact)  # as accounts write a negative
     mark = decimal_mark(compact)

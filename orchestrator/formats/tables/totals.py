@@ -24,6 +24,7 @@ _STATISTICS: dict[str, _Statistic] = {
 _ANY_LABEL = re.compile(rf"\b({'|'.join(_STATISTICS)})\b", re.IGNORECASE)
 _REMARK = re.compile(r"(#|//|\*).*|\w+: .*|(\S+ ){3}.*", re.DOTALL)
 _MOST_LAST_ROWS = 8
+_MANY_SUMS = 5
 _ROUNDING = 0.01
 
 
@@ -60,7 +61,8 @@ def _is_total(row: Row, label: str, keys: list[str], above: list[Row], group_sta
         ):
             return True
     # With no label to go by, many sums are no coincidence.
-    return not keys and near_end and len(above) > 1 and _agreeing(row, above, math.fsum) > 4
+    unlabelled = not keys and near_end and len(above) > 1 and len(row.table.layout.required) >= _MANY_SUMS
+    return unlabelled and _agreeing(row, above, math.fsum) >= _MANY_SUMS
 
 
 def _agreeing(row: Row, above: Sequence[Row], statistic: _Statistic) -> int:
