@@ -185,3 +185,12 @@ def test_controls_that_hunt_are_left_where_opendss_stops(rounds, tmp_path):
     result = fo.solve(path)
     assert result.import_gap_pu < 1e-5 and any("hunt" in warning for warning in result.warnings)
     assert (result.sources.kvar.sum() < 0) == (rounds == 11)  # it starts closed, and the last round does not act
+
+
+def test_two_sources_in_opposition_are_a_split_phase_source(tmp_path):
+    text = """New Circuit.c phases=1 basekv=.12 bus1=pole.1 r1=.01 x1=.01 r0=.01 x0=.01
+        New Vsource.other like=source bus1=pole.2 angle=180
+        New Load.oven phases=1 bus1=pole.1.2 kv=.24 kw=9"""
+    feeder = fo.load_feeder(written(tmp_path, "a.dss", text))
+    assert feeder.sources[0].phases == ("s1", "s2")
+    assert fo.convert(feeder, "dss").gap_pu < 1e-8

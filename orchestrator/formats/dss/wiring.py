@@ -69,6 +69,17 @@ def centre_tap(record: Record) -> tuple[Point, Point] | None:
     return None
 
 
+def _split_sources(sources: list[Record]) -> Iterator[tuple[Point, ...]]:
+    """The two nodes of each bus that is fed by two phases 180 degrees apart, as those of one source always are."""
+    angles_deg: dict[str, dict[Point, float]] = defaultdict(dict)
+    for record in (each for each in sources if each["enabled"]):
+        for index, point in enumerate(terminals(record)[0]):
+            angles_deg[point[0]][point] = float(record["angle"]) - 360 * index / record["phases"]
+    for fed in angles_deg.values():
+        if len(fed) == len(SPLIT) and abs((max(fed.values()) - min(fed.values())) % 360 - 180) < 1:
+            yield tuple(sorted(fed))
+
+
 @dataclass(eq=False)
 class Conductor:
     """The nodes that lines join."""
@@ -116,17 +127,15 @@ class Wiring:
             for record in records:
                 if "buses" in record and record["enabled"]:
                     self._connect(kind, record)
+        legs = list(_split_sources(elements["vsource"]))
         for record in elements["transformer"]:
             if record["enabled"] and (outer := centre_tap(record)):
-                for point, phase in zip(outer, SPLIT, strict=True):
-                    self._label(point, phase)
-                    self._split_buses |= self.conductor(point).buses
+                legs.append(outer)
                 self._stars |= {point for end in terminals(record)[1:] for point in end} - set(outer)
+        for point, phase in (each for pair in legs for each in zip(pair, SPLIT, strict=True)):
+            self._label(point, phase)
+            self._split_buses |= self.conductor(point).buses
         for record in elements["vsource"]:  # first, so that a line that changes node numbers keeps the source's
-            if record["enabled"] and record["phases"] == len(SPLIT):  # OpenDSS sets two phases 180 degrees apart
-                for point, phase in zip(terminals(record)[0], SPLIT, strict=True):
-                    self._label(point, phase)
-                    self._split_buses |= self.conductor(point).buses
             for point in terminals(record)[0]:
                 self[point]
         for record in elements["transformer"]:
