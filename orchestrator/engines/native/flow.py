@@ -190,7 +190,7 @@ def iterate(
             settled, change, past = _draw(net, top, work, drawing, starting, tolerance_pu)
             moving &= ~settled | past if iteration else ALL
             if iteration:
-                started = starting & above(_STARTED_PU**2, change)
+                started = starting & (above(_STARTED_PU**2, change) | (~past if iteration == 1 else 0))
                 starting, earlier = starting & ~started, where(started & past, math.inf, earlier)
         if iteration % _WATCH == 2:
             stalled = moving & ~above(earlier * 0.25, change) if iteration > 2 else 0
