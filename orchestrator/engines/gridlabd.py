@@ -119,7 +119,8 @@ class GridLabD:
                     "settle", model=text, probes=asked, settings=settings, counts=counts, step_s=step_s
                 )
             else:
-                values = self._workers.call("solve", model=text, probes=asked, step_s=0)
+                # A step of 0 is quicker, but on some small feeders gives currents that do not balance.
+                values = self._workers.call("solve", model=text, probes=asked)
                 answer = values and (values, [])
             if answer:
                 return answer

@@ -255,6 +255,11 @@ def test_the_cases_of_the_33_bus_feeder(case):
     assert (round(result.v_min_pu, 4), round(result.losses_kw, 2)) == (0.9131, 202.68)
 
 
+@pytest.mark.parametrize("case", ["miles-hint", "planner-headers"])
+def test_the_small_cases_solve_in_both_simulators(case):
+    assert fo.solve(CASES / case / "feeder").verified_by == ("opendss", "gridlabd")
+
+
 def test_the_other_cases():
     assert [line.length_km for line in fo.load_feeder(CASES / "miles-hint/feeder").lines] == [3.218688, 4.828032]
     assert [load.kw for load in fo.load_feeder(CASES / "planner-headers/feeder").loads] == [400, 900]
