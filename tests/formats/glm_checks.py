@@ -1,16 +1,7 @@
 """What the tests of the GridLAB-D import share."""
 
-import pytest
-
-from orchestrator.engines.panel import Panel
 from orchestrator.model.original import Original
 from tests.formats.checks import gaps_from
-
-
-@pytest.fixture(scope="module")
-def every_engine():
-    with Panel(["opendss", "epri", "gridlabd", "native"]) as panel:
-        yield panel
 
 
 def gaps_pu(plain_v, feeder, original, panel):

@@ -8,7 +8,7 @@ import pytest
 import orchestrator as fo
 from orchestrator.engines.importing import import_model
 from tests.formats.checks import noted
-from tests.formats.glm_checks import every_engine, gaps_pu  # noqa: F401
+from tests.formats.glm_checks import gaps_pu
 from tests.references import plain_gridlabd
 
 CASES = Path(__file__).parents[1] / "cases" / "glm"
@@ -20,7 +20,7 @@ def span_in_the_environment(monkeypatch):
 
 
 @pytest.mark.parametrize("path", sorted(CASES.glob("*.glm")), ids=lambda path: path.stem)
-def test_a_case_has_the_voltages_of_plain_gridlabd(path, every_engine):  # noqa: F811
+def test_a_case_has_the_voltages_of_plain_gridlabd(path, every_engine):
     feeder, original = import_model(path)
     stated = re.findall(r"(\w+)\|(\w) ([\d.]+) V", path.read_text(encoding="utf-8").splitlines()[0])
     found_v = [abs(original.voltages_v[bus, f"s{x}" if x in "12" else x.lower()]) for bus, x, _ in stated]

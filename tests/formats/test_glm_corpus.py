@@ -5,7 +5,7 @@ import pytest
 from orchestrator.engines.importing import import_model
 from tests.formats.checks import noted, written
 from tests.formats.generated_glms import model_files
-from tests.formats.glm_checks import every_engine, gaps_pu  # noqa: F401
+from tests.formats.glm_checks import gaps_pu
 from tests.formats.glm_corpus import MODELS
 from tests.references import plain_gridlabd
 
@@ -17,7 +17,7 @@ OLDER = {
 
 
 @pytest.mark.parametrize("name", MODELS)
-def test_a_public_feeder_has_the_voltages_of_plain_gridlabd(name, corpus, every_engine):  # noqa: F811
+def test_a_public_feeder_has_the_voltages_of_plain_gridlabd(name, corpus, every_engine):
     edit, note = next((change for part, change in OLDER.items() if part in name), (None, ""))
     plain_v = plain_gridlabd.voltages_v(corpus / name, root=corpus / "glm", edit=edit)
     feeder, original = import_model(corpus / name)
@@ -28,7 +28,7 @@ def test_a_public_feeder_has_the_voltages_of_plain_gridlabd(name, corpus, every_
 
 
 @pytest.mark.parametrize("seed", [0, 1, 2, 3, 11, 20])
-def test_a_generated_model_has_the_voltages_of_plain_gridlabd(seed, tmp_path, every_engine):  # noqa: F811
+def test_a_generated_model_has_the_voltages_of_plain_gridlabd(seed, tmp_path, every_engine):
     for name, text in model_files(seed).items():
         written(tmp_path, name, text)
     path = tmp_path / "model.glm"
