@@ -11,6 +11,7 @@ from itertools import chain
 from typing import Any
 
 from orchestrator.engines import DEFAULT_TIMEOUT_S
+from orchestrator.engines.audit import audited
 from orchestrator.engines.controls import (
     controlled,
     holding_hunters,
@@ -29,6 +30,8 @@ from orchestrator.formats.glm.writer import TOLERANCES, GlmModel, UnsupportedErr
 from orchestrator.model.elements import Node
 from orchestrator.model.feeder import Feeder
 
+_MANY_NODES = 2000
+
 
 class GridLabD:
     def __init__(self, name: str = "gridlabd", timeout_s: float = DEFAULT_TIMEOUT_S) -> None:
@@ -44,7 +47,12 @@ class GridLabD:
     def solve(self, feeder: Feeder, *, controls: bool, near: PowerFlow | None = None) -> PowerFlow:
         if controls and controlled(feeder):
             return holding_hunters(feeder, self._settle)
-        flow = solve_until_loads_hold(feeder, self._solve_once, near, written_zip)
+        # A second of its clock solves the circuit again, which refines the current in a nearly ideal link. On a large
+        # feeder that is slow, so it is done only if the first answer does not balance.
+        large = len(feeder.nodes) > _MANY_NODES
+        flow = solve_until_loads_hold(feeder, partial(self._solve_once, step_s=0 if large else 1), near, written_zip)
+        if large and flow.solved and not audited(feeder, flow).solved:
+            flow = solve_until_loads_hold(feeder, self._solve_once, flow, written_zip)
         if flow.status != "not_converged":
             return flow
         # Its Newton step has only rough slopes for most loads, and is lost in a deep sag or on an ungrounded section.
@@ -73,14 +81,20 @@ class GridLabD:
         return solve_until_loads_hold(feeder, partial(self._solve_once, acting=True), near, written_zip)
 
     def _solve_once(
-        self, feeder: Feeder, assumed_v: Mapping[Node, complex] | None, *, linear: bool = False, acting: bool = False
+        self,
+        feeder: Feeder,
+        assumed_v: Mapping[Node, complex] | None,
+        *,
+        linear: bool = False,
+        acting: bool = False,
+        step_s: int = 1,
     ) -> PowerFlow:
         try:
             model = GlmModel(feeder, assumed_v, readable=False, linear=linear)
             watched = {each.key: model.control_probes(each) for each in controlled(feeder) if acting}
             probes = chain(model.voltage_probes.values(), *model.current_probes.values())
             asked = list(dict.fromkeys([*(probe[:2] for probe in probes), *(each[0] for each in watched.values())]))
-            values, moving = self._values(model, asked, list(watched.values())) or ([], [])
+            values, moving = self._values(model, asked, list(watched.values()), step_s) or ([], [])
         except UnsupportedError as error:
             return PowerFlow(engine=self.name, status="unsupported", message=str(error))
         except WorkerError as error:
@@ -107,7 +121,11 @@ class GridLabD:
         )
 
     def _values(
-        self, model: GlmModel, asked: list[tuple[str, str]], watched: list[tuple[tuple[str, str], tuple[str, str]]]
+        self,
+        model: GlmModel,
+        asked: list[tuple[str, str]],
+        watched: list[tuple[tuple[str, str], tuple[str, str]]],
+        step_s: int,
     ) -> tuple[list[Any], list[int]] | None:
         """What was asked for, or else which of the watched controls hunt. None if it did not converge."""
         for tolerance in TOLERANCES:
@@ -119,8 +137,7 @@ class GridLabD:
                     "settle", model=text, probes=asked, settings=settings, counts=counts, step_s=step_s
                 )
             else:
-                # A step of 0 is quicker, but on some small feeders gives currents that do not balance.
-                values = self._workers.call("solve", model=text, probes=asked)
+                values = self._workers.call("solve", model=text, probes=asked, step_s=step_s)
                 answer = values and (values, [])
             if answer:
                 return answer

@@ -105,6 +105,17 @@ def test_they_convert_to_gridlabd_and_read_back(kind):
     assert fo.convert(rare_feeder(kind, 1), to="glm").gap_pu < 1e-5
 
 
+@pytest.mark.parametrize("many_nodes", [0, 2000])
+def test_a_load_at_an_ideal_source_balances_though_gridlabd_starts_at_its_answer(engines, monkeypatch, many_nodes):
+    monkeypatch.setattr("orchestrator.engines.gridlabd._MANY_NODES", many_nodes)
+    bus = Bus(name="shop", phases=ABC, kv_ln=12.47 / 3**0.5)
+    load = Load(name="shop", bus="shop", phases=ABC, connection="delta", kv=12.47, kw=300, kvar=100, model="current")
+    feeder = Feeder(name="island", buses=(bus,), sources=(Source(name="unit", bus="shop"),), loads=(load,))
+    reference = engines[0].solve(feeder, controls=False)
+    flow = audited(feeder, engines[1].solve(feeder, controls=False, near=reference))
+    assert flow.currents_a == pytest.approx(reference.currents_a, abs=1e-3)
+
+
 def test_a_split_phase_source_is_judged_and_drawn():
     result = fo.solve(rare_feeder("split_phase_source", 0))
     assert result.verified_by == ("opendss", "gridlabd")
