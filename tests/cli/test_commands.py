@@ -18,7 +18,7 @@ def test_study_says_what_to_choose_and_what_failed(feeder_command, tmp_path):
     assert "The best network of case4 is FN2_sw" in done.stdout
     assert "54-94 carries phase a only" in done.stdout
     assert "Checked in OpenDSS and GridLAB-D" in done.stdout
-    assert [line for line in done.stderr.splitlines() if "compiling the native engine" not in line] == []
+    assert all(line.startswith("Note: ") for line in done.stderr.splitlines())
     networks = pd.read_csv(tmp_path / "out/networks.csv", dtype=str, keep_default_na=False)
     assert set(networks.feasible) == {"true", "false"}
     assert set(networks.v_min_pu[networks.verdict == "lost_phase"]) == {""}
