@@ -17,6 +17,7 @@ from orchestrator.model.feeder import Feeder
 
 Controlled = Regulator | Capacitor
 _MOST_ROUNDS = 100
+HUNTING_BAND_STEPS = 2.2
 
 
 def solve_with_controls(engine: Engine, feeder: Feeder) -> PowerFlow:
@@ -27,16 +28,33 @@ def solve_with_controls(engine: Engine, feeder: Feeder) -> PowerFlow:
 
 
 def holding_hunters(feeder: Feeder, settle: Callable[[Feeder], PowerFlow]) -> PowerFlow:
-    """Each time that `settle` finds controls that keep moving, it starts again with those held as the model has them.
+    """Each time that `settle` finds controls that keep moving, it starts again with those calmed.
 
-    Capacitors are held first, since a regulator that only follows one then comes to rest.
+    Capacitors are held first, as the model has them, since a regulator that only follows one then comes to rest. A
+    regulator gets a band that holds the taps on both sides of its target, and is held only if it hunts even so.
     """
     held: set[str] = set()
-    while not (flow := settle(without_controls(feeder, held))).solved:
+    widened: set[str] = set()
+    while not (flow := settle(without_controls(_with_wide_bands(feeder, widened), held))).solved:
         if not (moving := set(flow.hunting) - held):
             return replace(flow, hunting=())
-        held |= moving.intersection(keys_of(feeder.capacitors)) or moving
-    return replace(flow, hunting=tuple(key for key in keys_of(controlled(feeder)) if key in held))
+        if banks := moving.intersection(keys_of(feeder.capacitors)):
+            held |= banks
+        elif moving <= widened:
+            held |= moving
+        else:
+            widened |= moving
+    return replace(flow, hunting=tuple(key for key in keys_of(controlled(feeder)) if key in held | widened))
+
+
+def _with_wide_bands(feeder: Feeder, keys: Collection[str]) -> Feeder:
+    def wide(unit: Regulator) -> Regulator:
+        if unit.key not in keys or not unit.control:
+            return unit
+        band_v = max(unit.control.band_v, HUNTING_BAND_STEPS * relay_step_v(feeder, unit))
+        return replace(unit, control=replace(unit.control, band_v=band_v))
+
+    return replace(feeder, regulators=tuple(map(wide, feeder.regulators))) if keys else feeder
 
 
 def unsettled(engine: str, moving: Iterable[str]) -> PowerFlow:
@@ -89,7 +107,7 @@ def without_controls(feeder: Feeder, keys: Collection[str]) -> Feeder:
 
 def hunting_warnings(keys: Collection[str]) -> list[str]:
     names = listing(sorted(keys), 12) if keys else ""
-    sentence = f"these controls hunt and never settle, so they are held as the model has them: {names}"
+    sentence = f"these controls hunt and never settle, so each is held at a setting that it hunts between: {names}"
     return [sentence] if keys else []
 
 

@@ -19,7 +19,7 @@ from orchestrator.model.state import State
 from orchestrator.operations.feasibility import DER_SLACK
 from orchestrator.operations.limit_arrays import LimitArrays
 from orchestrator.operations.limits import Place, Rules
-from orchestrator.topology.circuit import energise, with_der_parts
+from orchestrator.topology.circuit import energise
 from orchestrator.topology.loops import added_loop, has_normal_loops
 
 _FIRST_CODE = np.array(
@@ -143,7 +143,7 @@ class Screen:
         damaged: list[bool] = []
         for row, state in enumerate(states):
             opened += [row * len(switch) + switch[name] for name in state.open_switches if name in switch]
-            for keys, is_damage in ((with_der_parts(self.feeder, state.damaged), True), (state.disconnected, False)):
+            for keys, is_damage in ((state.damaged, True), (state.disconnected, False)):
                 if keys:
                     found = [column[key] for key in keys if key in column]
                     elements += found

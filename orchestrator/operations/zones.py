@@ -13,7 +13,6 @@ from orchestrator.model.feeder import Feeder, buses_of
 from orchestrator.operations.protection import Clearing, Protection, Section
 from orchestrator.operations.switchgear import Switchgear, switchgear_of
 from orchestrator.operations.switching_rules import SwitchingRules
-from orchestrator.topology.circuit import with_der_parts
 from orchestrator.topology.graph import by_forming_rank
 from orchestrator.topology.groups import joined_groups
 
@@ -103,7 +102,7 @@ class Zones:
             return frozenset(), damaged.union(*(self._bus_keys_at[site] for site in sites))
         units = (key for key in damaged if self.feeder.by_key[key].kind in ("source", "der", "capacitor"))
         switches = (key for key in damaged if key in self._switch_of and not self._switch_of[key].closed)
-        return self._protection.faulted_sections(damaged), with_der_parts(self.feeder, frozenset((*units, *switches)))
+        return self._protection.faulted_sections(damaged), frozenset((*units, *switches))
 
     @cached_property
     def _protection(self) -> Protection:

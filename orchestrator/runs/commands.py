@@ -52,7 +52,7 @@ def switch(keyword: str, help: str) -> Option:
 
 
 SCENARIO = Option("scenario", "SCENARIO", "A YAML file or a bundled name, such as ieee123.")
-MODEL = Option("model", "MODEL", "A .dss, .glm or .txt file, a folder of tables, a scenario or a bundled name.")
+MODEL = Option("model", "MODEL", "A .dss, .glm or .txt file, tables, a scenario or a bundled name.")
 
 CASE = Option("case", "NAME", "The scenario's case [the first].")
 ENGINE = Option("engine", "NAME", "Repeat for several; the first is the reference [opendss, gridlabd].", repeats=True)

@@ -20,11 +20,10 @@ from orchestrator.model.elements import (
 )
 from orchestrator.model.errors import InputError, did_you_mean, listing
 from orchestrator.model.feeder import Feeder
+from orchestrator.model.whole_ders import with_whole_ders
 from orchestrator.scenario.document import Document, Location
 from orchestrator.scenario.sections import AssetSpec, Changes, DerChange, DeviceSpec, LoadSpec, Neighbour, Section
 from orchestrator.topology.graph import SiteGraph
-
-_ADDITIVE = ("rated_kw", "rated_kva", "kw", "kvar", "energy_kwh")
 
 
 def corrected(feeder: Feeder, changes: Changes, document: Document, location: Location) -> Feeder:
@@ -103,15 +102,8 @@ def _with_der(feeder: Feeder, spec: DerChange) -> Feeder:
         raise InputError(
             f'DER "{spec.der}" is not in the feeder{did_you_mean(spec.der, (d.name for d in feeder.ders))}'
         )
-    # What its legs gave unevenly was true of one solution only; a unit that forms an island is one whole.
-    parts = [der, *(each for each in feeder.ders if each.part_of == der.key)]
-    totals: dict[str, Any] = {
-        name: sum(getattr(each, name) or 0 for each in parts) for name in _ADDITIVE if getattr(der, name) is not None
-    }
-    feeder, der = (
-        replace(feeder, ders=tuple(each for each in feeder.ders if each not in parts[1:])),
-        replace(der, **totals),
-    )
+    feeder = with_whole_ders(feeder, [der.key])
+    der = next(each for each in feeder.ders if each.key == der.key)
     return _replaced(feeder, [replace(der, **_stated(spec, "grid_forming", "energy_kwh", "phase_kva"))])
 
 

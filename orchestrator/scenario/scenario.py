@@ -8,6 +8,8 @@ from dataclasses import dataclass, replace
 
 from orchestrator.model.errors import InputError
 from orchestrator.model.feeder import Feeder
+from orchestrator.model.original import Provenance
+from orchestrator.model.whole_ders import with_whole_ders
 from orchestrator.scenario.loading import PathLike as PathLike
 from orchestrator.scenario.loading import read_scenario, read_scenario_or_model
 from orchestrator.scenario.resolved import ResolvedScenario
@@ -92,9 +94,21 @@ def load_feeder(source: PathLike, *, define: Defines = ()) -> Feeder:
     return read_scenario_or_model(source, defined(define)).feeder()
 
 
-def resolve(source: Scenario | PathLike) -> ResolvedScenario:
-    """For a study that a bare model cannot answer."""
-    return resolve_any(source) if isinstance(source, Scenario) else read_scenario(source)
+def resolve(source: Scenario | Feeder | PathLike, or_model: bool = False) -> ResolvedScenario:
+    """For a study, which a bare model can answer only with `or_model`."""
+    scenario = resolve_any(source) if or_model or isinstance(source, Scenario | Feeder) else read_scenario(source)
+    return replace(scenario, feeders={case: _as_operated(feeder) for case, feeder in scenario.feeders.items()})
+
+
+def _as_operated(feeder: Feeder) -> Feeder:
+    """A study switches and dispatches whole DERs, so the gap that it states is of the import with those."""
+    if (whole := with_whole_ders(feeder)) is feeder:
+        return feeder
+    if (read := feeder.provenance) and read.as_imported:
+        whole = replace(whole, provenance=Provenance(read.original, with_whole_ders(read.as_imported)))
+    return replace(
+        whole, notes=(*whole.notes, "a study takes each DER as one unit, even on its legs; its gap counts that")
+    )
 
 
 def resolve_any(source: Scenario | Feeder | PathLike, define: Defines = ()) -> ResolvedScenario:

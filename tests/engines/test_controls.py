@@ -21,7 +21,7 @@ from tests.random_feeders import KV_LN, feeder_of, line, load, rich_feeder
 
 ENGINES = ["opendss", "gridlabd", "epri", "native"]
 NOMINAL_V = 1000 * KV_LN
-HELD = "these controls hunt and never settle, so they are held as the model has them: "
+HELD = "these controls hunt and never settle, so each is held at a setting that it hunts between: "
 
 
 @pytest.fixture(scope="module")
@@ -67,8 +67,9 @@ def test_a_capacitor_that_hunts_is_held_and_the_regulator_still_acts(engines, en
 def test_a_narrow_band_hunts_only_if_no_tap_is_in_it(engines, engine):
     unit = regulated().regulators[0]
     at_5, at_6 = (relay_voltage_v(unit, engines["opendss"].solve(regulated(tap), controls=False)) for tap in (5, 6))
-    between = engines[engine].solve(regulated(2, target_v=0.6 * at_5 + 0.4 * at_6, band_v=0.3), controls=True)
-    assert (between.hunting, between.taps) == (("regulator boost",), {"boost": 2})
+    for start, nearest in ((-9, 5), (5, 5), (6, 6), (12, 6)):
+        between = engines[engine].solve(regulated(start, target_v=0.6 * at_5 + 0.4 * at_6, band_v=0.3), controls=True)
+        assert (between.hunting, between.taps) == (("regulator boost",), {"boost": nearest})
     on_a_tap = engines[engine].solve(regulated(2, target_v=at_5, band_v=0.3), controls=True)
     assert (on_a_tap.hunting, on_a_tap.taps) == ((), {"boost": 5})
     beyond = engines[engine].solve(regulated(2, target_v=140, band_v=0.3), controls=True)

@@ -194,3 +194,10 @@ def test_two_sources_in_opposition_are_a_split_phase_source(tmp_path):
     feeder = fo.load_feeder(written(tmp_path, "a.dss", text))
     assert feeder.sources[0].phases == ("s1", "s2")
     assert fo.convert(feeder, "dss").gap_pu < 1e-8
+
+
+def test_a_study_operates_whole_ders_and_states_what_that_costs(tmp_path):
+    path = written(tmp_path, "s.yaml", f"format: 2\nfeeder: {(CASES / 'pv_unequal_legs.dss').as_posix()}")
+    ranking = fo.contingencies(path, kinds=["der"], engine="opendss", workers=1)
+    assert list(ranking.contingencies.damage) == ["der.roof"]
+    assert fo.solve(path, engine="opendss").import_gap_pu < 1e-6 < 2e-4 < ranking.import_gap_pu

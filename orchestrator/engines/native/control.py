@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 
+from orchestrator.engines.controls import HUNTING_BAND_STEPS
 from orchestrator.engines.native import layout
 from orchestrator.engines.native.flow import terminal_current
 from orchestrator.engines.native.jit import compiled, inlined
@@ -66,7 +67,7 @@ def act(net: Network, top: Topology, work: Work, lanes: int, all_at_once: bool) 
 
 @compiled
 def hold_hunters(net: Network, top: Topology, work: Work, lanes: int) -> None:
-    """Record the settings of these lanes. One that has had them before starts again, with what hunts held."""
+    """Record the settings of these lanes. One that has had them before starts again, with what hunts calmed."""
     for lane in range(LANES):
         if lanes >> lane & 1:
             digest = 0
@@ -107,7 +108,7 @@ def _wish_taps(net: Network, top: Topology, work: Work, number: int, lanes: int)
         work.wishes[number, lane] = 0
     if not unit.controlled:
         return 0
-    lanes &= ~top.back_fed[number] & ~work.hunting[number]
+    lanes &= ~top.back_fed[number]
     lanes &= top.live[unit.needs] & top.live[unit.start] & top.live[unit.end]
     for part in range(net.elements[unit.element].first, net.elements[unit.element].stop):
         lanes &= work.present[part]
@@ -116,7 +117,8 @@ def _wish_taps(net: Network, top: Topology, work: Work, number: int, lanes: int)
     errors_v = unit.target_v - root(squared(relay_v))
     for lane in range(LANES):
         error_v, tap = pick(errors_v, lane), work.taps[number, lane]
-        if lanes >> lane & 1 and abs(error_v) > unit.band_v / 2:
+        band_v = max(unit.band_v, HUNTING_BAND_STEPS * unit.step_v * (work.hunting[number] >> lane & 1))
+        if lanes >> lane & 1 and abs(error_v) > band_v / 2:
             steps = round(min(abs(error_v) / unit.step_v, 1e3))
             move = min(max(int(0.7 * steps), 1), 16)
             wanted = min(max(tap + (move if error_v > 0 else -move), unit.min_tap), unit.max_tap)

@@ -32,7 +32,7 @@ from orchestrator.operations.restoration.reasons import why_lost
 from orchestrator.operations.restoration.search import Plan, Problem
 from orchestrator.operations.tables import agreement_table
 from orchestrator.operations.verdict import Verdict
-from orchestrator.scenario.scenario import PathLike, Scenario, resolve_any
+from orchestrator.scenario.scenario import PathLike, Scenario, resolve
 from orchestrator.studies.common.restoring import plan_cells, problem_of
 from orchestrator.studies.common.session import RunOptions, Session, describing_options, running
 from orchestrator.studies.contingencies.result import ContingencyResult, Details
@@ -84,7 +84,7 @@ def contingencies(
     Returns:
         A result with the tables `contingencies`, `single_points` and `agreement`.
     """
-    resolved = resolve_any(scenario)
+    resolved = resolve(scenario, or_model=True)
     case = resolved.case_named(case)
     feeder = resolved.feeder(case)
     if confirm < 0:

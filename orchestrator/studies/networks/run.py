@@ -18,7 +18,7 @@ from orchestrator.model.state import State
 from orchestrator.operations.tables import agreement_table
 from orchestrator.operations.verdict import Verdict
 from orchestrator.scenario.resolved import ResolvedScenario
-from orchestrator.scenario.scenario import PathLike, Scenario, resolve, resolve_any
+from orchestrator.scenario.scenario import PathLike, Scenario, resolve
 from orchestrator.scoring.indices import PERTURBATION_SEED
 from orchestrator.studies.common.candidates import Enumerator, Group
 from orchestrator.studies.common.network_checks import Checked, check, judge_networks
@@ -52,7 +52,7 @@ def study(
         A result with the tables `cases`, `networks`, `possible_networks`, `contingency_networks`, `choquet`,
         `tie_choices` and `agreement`.
     """
-    resolved = resolve_any(scenario) if all_configurations else resolve(scenario)
+    resolved = resolve(scenario, or_model=all_configurations)
     if max_operations is not None and max_operations < 0:
         raise InputError(f"max_operations must be at least 0, not {max_operations}")
     if not resolved.rules.critical and not all_configurations:

@@ -21,7 +21,7 @@ from orchestrator.operations.tables import agreement_table
 from orchestrator.operations.tap_bands import band_warnings
 from orchestrator.operations.verdict import ENGINE_FAILED, Verdict
 from orchestrator.scenario.outages import outage_of
-from orchestrator.scenario.scenario import PathLike, Scenario, resolve_any
+from orchestrator.scenario.scenario import PathLike, Scenario, resolve
 from orchestrator.studies.common.endurance import ENDURANCE_COLUMNS, endurance_rows
 from orchestrator.studies.common.restoring import problem_of
 from orchestrator.studies.common.session import RunOptions, Session, describing_options, running
@@ -55,7 +55,7 @@ def restore(
         A result with `plan`, as in `plan.json`, and the tables `steps`, `plans`, `lost_loads`, `islands` and
         `agreement`.
     """
-    resolved = resolve_any(scenario)
+    resolved = resolve(scenario, or_model=True)
     if alternatives < 0:
         raise InputError(f"alternatives must be 0 or more, not {alternatives}")
     outage = outage_of(resolved, damage, case, contingency)
