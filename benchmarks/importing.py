@@ -99,18 +99,17 @@ def speed(corpus):
 
 
 def table(corpus):
-    from orchestrator.engines.importing import import_model
+    import orchestrator as fo
     from orchestrator.engines.panel import Panel
-    from tests.formats.checks import gaps_from
+    from tests.formats.against_plain import corpus_solution, gaps_pu
 
-    print("| Model | Nodes | OpenDSS, largest | OpenDSS, mean | GridLAB-D, largest | GridLAB-D, mean |")
+    print("| Model | Nodes | `opendss` | `gridlabd` | `epri` | `native` |")
     print("|---|--:|--:|--:|--:|--:|")
-    with Panel(["opendss", "gridlabd"]) as panel:
+    with Panel(["opendss", "gridlabd", "epri", "native"]) as panel:
         for name in MODELS:
-            feeder, original = import_model(corpus / name)
-            rows = gaps_from(original, feeder, panel)
-            cells = [f"{row[column]:.0e}" for row in rows.values() for column in ("max_pu", "mean_pu")]
-            print(f"| `{name}` | {rows['opendss']['nodes']:,} | {' | '.join(cells)} |", flush=True)
+            feeder = fo.load_feeder(corpus / name)
+            cells = [f"{gap:.0e}" for gap in gaps_pu(feeder, corpus_solution(corpus, name), panel).values()]
+            print(f"| `{name}` | {len(feeder.nodes):,} | {' | '.join(cells)} |", flush=True)
 
 
 if __name__ == "__main__":

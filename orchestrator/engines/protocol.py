@@ -24,7 +24,7 @@ class PowerFlow:
     currents_a: Mapping[tuple[str, Node], complex] = field(default_factory=dict)
     taps: Mapping[str, int] = field(default_factory=dict)
     capacitors_closed: Mapping[str, bool] = field(default_factory=dict)
-    hunting: tuple[str, ...] = ()  # keys of what is held as the model has it, because its control never settles
+    hunting: tuple[str, ...] = ()  # keys of what is held, because its control never settles
     imitated: tuple[str, ...] = ()  # keys of the controls that a simulator with others of its own was unable to run
 
     @property

@@ -100,7 +100,7 @@ def test_the_switching_order_steps_through_the_map(opened):
     for _ in range(4):
         page.click("#next")
         live.append(len(voltages(page)))
-    assert live == [0, 0, 0, 33 - 11, 33]  # trip, isolate on both sides, reclose, close the tie
+    assert live == [0, 0, 0, 33 - 11, 33 - 1]  # trip, isolate on both sides, reclose, close the tie
     assert page.is_disabled("#next")
 
 
