@@ -8,9 +8,10 @@ from tests.formats.corpus import MODELS
 
 
 @pytest.mark.parametrize("name", MODELS)
-def test_an_import_has_the_solution_of_its_original(name, corpus, every_engine):
+def test_an_import_has_the_solution_of_its_original(name, corpus, every_engine, simulators):
     feeder = fo.load_feeder(corpus / name)
-    assert max(gaps_pu(feeder, corpus_solution(corpus, name), every_engine).values()) <= 2e-4
+    panel = simulators if len(feeder.nodes) > 5000 else every_engine  # benchmarks/importing.py has all four on all
+    assert max(gaps_pu(feeder, corpus_solution(corpus, name), panel).values()) <= 2e-4
     if "9500" in name:
         assert (len(feeder.switches), len(feeder.open_switches), len(feeder.nodes)) == (110, 9, 9549)
 

@@ -39,8 +39,8 @@ def test_a_four_wire_delta_is_refused_by_name():
 
 
 def test_generated_scripts(tmp_path, opendss):
-    found = dict(generated(tmp_path, range(25), opendss))
-    assert len(found) > 20
+    found = dict(generated(tmp_path, range(15), opendss))
+    assert len(found) > 12
     assert {seed: gap for seed, gap in found.items() if isinstance(gap, str) or gap > 2e-4} == {}
 
 

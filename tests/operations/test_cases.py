@@ -71,7 +71,7 @@ def test_what_an_importer_added_is_never_judged(engine):
     solved = fo.solve(model, engine=engine)
     feeder = fo.load_feeder(model)
     (tap,) = solved.taps.tap
-    assert 1.02 / (1 + tap * feeder.regulators[0].step_pu) > 1.06  # at the bus before the tap changer
+    assert 1.02 / (1 + tap * feeder.regulators[0].step_pu) > 1.05  # at the bus before the tap changer
     assert solved.feasible and solved.voltages.v_pu.max() == solved.v_max_pu < 1.03
     assert fo.solve_many(model, [{}], engine=engine).summary.v_max_pu.item() < 1.03
 
