@@ -10,19 +10,16 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
-from tests.operations.refereed import FEEDERS, NotImported, verdicts
+from tests.operations.refereed import FEEDERS, verdicts
 
 
 def row(name, options, scratch):
     """The table's line, and whether any plan has a finding."""
     started, judged = time.perf_counter(), []
-    try:
-        for verdict in verdicts(Path(os.environ["FEEDER_CORPUS"]), name, options.faults, scratch, options.seed):
-            for finding in verdict.findings if options.findings else ():
-                print(f"{name} fault-{len(judged)} {verdict.damage}: {finding}", flush=True)
-            judged.append(verdict)
-    except NotImported as error:
-        return f"| {name} | 0 | | | | does not import: {error} |", False
+    for verdict in verdicts(Path(os.environ["FEEDER_CORPUS"]), name, options.faults, scratch, options.seed):
+        for finding in verdict.findings if options.findings else ():
+            print(f"{name} fault-{len(judged)} {verdict.damage}: {finding}", flush=True)
+        judged.append(verdict)
     codes = Counter(code for each in judged for code in {finding.code for finding in each.findings})
     cells = (
         name,

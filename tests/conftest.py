@@ -1,4 +1,5 @@
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -11,6 +12,19 @@ from orchestrator.engines.panel import Panel
 
 settings.register_profile("quick", max_examples=30, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
+
+_LARGE = re.compile(r"8500|9500|smart-ds|ULAU01|BU0001|R1-12.47-1|hundreds_of_switches", re.IGNORECASE)
+_LARGE_SAMPLE = re.compile(r"solution_of_its_original.*(9500|SMART-DS)|the_measured_plan|without_a_solution")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--large", action="store_true", help="run every test on the largest public feeders, not a sample")
+
+
+def pytest_collection_modifyitems(config, items):
+    for item in () if config.getoption("large") else items:
+        if "corpus" in item.fixturenames and _LARGE.search(item.name) and not _LARGE_SAMPLE.search(item.name):
+            item.add_marker(pytest.mark.skip("a large public feeder: give --large"))
 
 
 @pytest.fixture(scope="session")

@@ -22,10 +22,6 @@ FEEDERS = {
 FAULT_KINDS = ("trunk", "primary", "service", "trunk", "device", "trunk", "primary", "transformer", "trunk", "service")
 
 
-class NotImported(Exception):
-    """The product refuses the model."""
-
-
 @dataclass
 class Verdict:
     damage: str
@@ -89,10 +85,7 @@ def seeded_faults(circuit, rng, count):
 
 
 def _scenario(model, additions, folder):
-    try:
-        fo.init(model).write(folder)
-    except fo.InputError as error:
-        raise NotImported(str(error)) from error
+    fo.init(model).write(folder)
     path = folder / "scenario.yaml"
     # Every scalar stays text, as a bus may be called 0123 or `no`.
     keys = yaml.load(path.read_text(encoding="utf-8"), yaml.BaseLoader)
