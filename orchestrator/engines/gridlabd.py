@@ -26,7 +26,8 @@ from orchestrator.engines.supervisor import WorkerError, WorkerPool
 from orchestrator.engines.zip_loads import solve_until_loads_hold
 from orchestrator.formats.glm.controls import has_control_for
 from orchestrator.formats.glm.objects import Probe
-from orchestrator.formats.glm.writer import TOLERANCES, GlmModel, UnsupportedError, admittance_zip, written_zip
+from orchestrator.formats.glm.writer import TOLERANCES, GlmModel, UnsupportedError
+from orchestrator.formats.glm.written_loads import admittance_zip, written_zip
 from orchestrator.model.elements import Node
 from orchestrator.model.feeder import Feeder
 

@@ -82,7 +82,7 @@ def load_feeder(source: PathLike, *, define: Defines = ()) -> Feeder:
     """Read a feeder.
 
     Args:
-        source: A .dss or .glm file, a folder of tables, or a scenario or bundled name, whose first case is taken.
+        source: A .dss, .glm or .txt file, tables, or a scenario or bundled name, whose first case is taken.
         define: Values for the model's macros, as a mapping or as texts `NAME=VALUE`.
 
     Returns:

@@ -23,6 +23,7 @@ from orchestrator.formats.dss.wiring import (
     Record,
     Wiring,
     admittance,
+    is_delta,
     is_series,
     terminals,
 )
@@ -115,7 +116,7 @@ class Neutrals:
                     continue
                 ends, windings = terminals(record), record.get("windings")
                 for index, end in enumerate(ends if windings else ends[:1]):
-                    delta = windings[index]["delta"] if windings else record.get("conn") in ("delta", "ll")
+                    delta = windings[index]["delta"] if windings else is_delta(record)
                     points = end[: 3 if delta else None] + (ends[1] if len(ends) == 2 and not windings else [])
                     if not all(number for _, number in points):
                         found += [(point, kind) for point in end if self._wiring[point] in _PHASES]

@@ -11,7 +11,7 @@ import numpy as np
 from orchestrator.formats.dss.neutrals import Neutrals
 from orchestrator.formats.dss.script import Script
 from orchestrator.formats.dss.syntax import is_yes, items
-from orchestrator.formats.dss.wiring import GROUND, SPARE, STAR, Point, Record, Wiring, admittance, terminals
+from orchestrator.formats.dss.wiring import GROUND, SPARE, STAR, Point, Record, Wiring, admittance, is_delta, terminals
 from orchestrator.formats.legs import grouped_legs
 from orchestrator.model.demand import COLLAPSE_PU, demand_kva
 from orchestrator.model.elements import (
@@ -160,7 +160,7 @@ class Shunts:
     def _floats(self, record: Record) -> bool:
         """Whether it is a three-phase wye that no current can return to."""
         (end,), currents_a = terminals(record), record["currents_a"]
-        if record["phases"] != 3 or record["conn"].lower() in ("delta", "ll"):
+        if record["phases"] != 3 or is_delta(record):
             return False
         alone = abs(sum(currents_a[:3])) <= _UNEVEN * abs(currents_a[0])
         return self._wiring[end[-1]] == STAR or (alone and not self._neutrals.has_ground(end[0]))
@@ -174,7 +174,7 @@ class Shunts:
         (end,), count, leg_kv = terminals(record), record["phases"], float(record["kv"])
         if not leg_kv > 0:
             raise InputError("needs a kV above zero")
-        if count in (2, 3) and not floating and record["conn"].lower() not in ("delta", "ll"):
+        if count in (2, 3) and not floating and not is_delta(record):
             leg_kv /= SQRT3
         legs: list[Leg] = []
         for pair in _legs(record, floating):
@@ -272,7 +272,7 @@ def _legs(record: Record, floating: bool) -> list[tuple[int, int]]:
     count, width = record["phases"], record["conductors"]
     if floating:
         return [(index, (index + 1) % count) for index in range(count)]
-    if record["conn"].lower() in ("delta", "ll"):
+    if is_delta(record):
         return [(index, (index + 1) % width) for index in range(count)]
     return [(index, width - 1) for index in range(count)]
 

@@ -53,6 +53,10 @@ def admittance(record: Record) -> Complexes:
     return matrix
 
 
+def is_delta(record: Record) -> bool:
+    return record.get("conn", "").lower() in ("delta", "ll")
+
+
 def is_series(record: Record) -> bool:
     ends = terminals(record)
     return len(ends) == 2 and ends[0][0][0] != ends[1][0][0] and any(number for _, number in ends[1])
@@ -167,7 +171,7 @@ class Wiring:
         for number, end in enumerate(ends):
             winding = record["windings"][number] if kind == "transformer" else None
             # OpenDSS gives a delta a conductor more than it uses.
-            unused = len(end) == 4 and (winding["delta"] if winding else record.get("conn") in ("delta", "ll"))
+            unused = len(end) == 4 and (winding["delta"] if winding else is_delta(record))
             for point in end[: len(end) - unused]:
                 if point[1]:
                     self._users[point].append((kind, record, point))

@@ -14,7 +14,7 @@ from orchestrator.formats.glm.catalogue import Catalogue, group_of, letters_of, 
 from orchestrator.formats.glm.network import phasor
 from orchestrator.formats.glm.solution import LEGS, TRIPLEX_LEGS, set_properties, voltage_v
 from orchestrator.formats.glm.values import GlmObject
-from orchestrator.formats.glm.writer import LEG_ANGLE_DEG
+from orchestrator.formats.glm.written_loads import LEG_ANGLE_DEG
 from orchestrator.formats.legs import grouped_legs
 from orchestrator.model.demand import Zip
 from orchestrator.model.elements import SQRT3, Branch, Capacitor, CapacitorControl, Der, Leg, Load, LoadModel

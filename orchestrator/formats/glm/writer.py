@@ -13,23 +13,21 @@ import numpy as np
 from orchestrator.formats.details import details
 from orchestrator.formats.glm.catalogue import own_name
 from orchestrator.formats.glm.details import ObjectDetails, object_details
-from orchestrator.formats.glm.network import FEET_PER_MILE, KM_PER_FOOT, KM_PER_MILE, Network, phasor
+from orchestrator.formats.glm.network import FEET_PER_MILE, KM_PER_FOOT, KM_PER_MILE, Network
 from orchestrator.formats.glm.objects import GlmCapacitor, GlmLine, GlmLink, GlmLoad, GlmRegulator, Properties
 from orchestrator.formats.glm.objects import UnsupportedError as UnsupportedError
 from orchestrator.formats.glm.records import Composed, record, respelled
 from orchestrator.formats.glm.services import beyond_triplex
 from orchestrator.formats.glm.windings import Windings
+from orchestrator.formats.glm.written_loads import WrittenLoads, by_node
 from orchestrator.formats.templating import render
-from orchestrator.model.demand import Zip, leg_voltages_pu, leg_zip
 from orchestrator.model.elements import (
     NEGLIGIBLE_OHM,
     SPLIT,
     Capacitor,
-    Der,
     Element,
     Line,
     LineCode,
-    Load,
     Node,
     Phases,
     Regulator,
@@ -42,8 +40,6 @@ from orchestrator.model.feeder import Feeder
 
 FILE_NAME = "model.glm"
 TOLERANCES = (1e-7, 2e-6)  # of a step, in per unit; rounding in nearly ideal switches can exceed the first
-# GridLAB-D states a constant current against these angles, and turns it with the voltage.
-LEG_ANGLE_DEG = {"A": 0.0, "B": -120.0, "C": 120.0, "AB": 30.0, "BC": -90.0, "CA": 150.0}
 _REGULATOR_KVA = 1000.0  # only the base of its per-unit impedance
 
 
@@ -73,7 +69,7 @@ class GlmModel(Network):
         self._windings = Windings(self)
         self._links: dict[str, str] = {}  # the link at the start of each branch, by its key
         self._tap_changers: dict[str, str] = {}  # the object that each regulator is a part of, by its key
-        self._service_loads: list[tuple[str, Zip]] = []  # each leg on a split-phase bus
+        self._written_loads = WrittenLoads(self)
         self.parts: set[str] = set()  # the names of objects that only together make an element
         self._composed: list[Composed] = []
         for source in feeder.sources:
@@ -105,8 +101,8 @@ class GlmModel(Network):
             if isinstance(shunt, Capacitor) and shunt.connection == "wye" and shunt.phases[0] not in SPLIT:
                 self._add_capacitor(shunt)
             else:
-                self._add_load(shunt, voltages_v)
-        self._add_steadying_loads()
+                self._written_loads.add(shunt, voltages_v)
+        self._written_loads.add_steadying()
 
     @contextmanager
     def _making(self, *elements: Composed) -> Iterator[None]:
@@ -162,7 +158,7 @@ class GlmModel(Network):
             controls=running,
             running=running,
             tolerance=tolerance,
-            node_loads=_by_node(self.loads),
+            node_loads=by_node(self.loads),
             configured_by={each.name: shared.setdefault(each.nameplate, each.name) for each in self.transformers},
         )
 
@@ -350,102 +346,6 @@ class GlmModel(Network):
             return {"control": "VAR", **common}
         limits: Properties = {"voltage_set_low": control.override_min_v, "voltage_set_high": control.override_max_v}
         return {"control": "VARVOLT", **common, "remote_sense_B": sensed, **limits}
-
-    def _add_load(self, shunt: Load | Capacitor | Der, voltages_v: Mapping[Node, complex] | None) -> None:
-        rated_v, node = shunt.leg_kv * 1000, self.node(shunt.bus)
-        known = voltages_v and all((shunt.bus, phase) in voltages_v for phase in shunt.phases)
-        levels_pu = leg_voltages_pu(shunt, voltages_v) if voltages_v and known else [None] * len(shunt.legs)
-        if self.linear:
-            kva = [admittance_zip(shunt, v_pu).impedance for v_pu in levels_pu]
-            siemens = [1000 * each.conjugate() / rated_v**2 for each in kva]
-            self.add_admittances(self.name(shunt), shunt.bus, dict(zip(shunt.legs, siemens, strict=True)), "")
-            return
-        properties: dict[str, complex] = {}
-        for leg, v_pu in zip(shunt.legs, levels_pu, strict=True):
-            suffix = self.leg_suffix(shunt.bus, leg)
-            impedance, current, power = parts = written_zip(shunt, v_pu)
-            if isinstance(shunt, Load) and (shunt.model == "exponential" or parts != leg_zip(shunt)):
-                self.notes.add(
-                    "GridLAB-D has no exponents or voltage limits, so these loads match at their solved voltage only",
-                    shunt.name,
-                )
-            if node.triplex:
-                self._service_loads.append((shunt.bus, parts))
-            if power:
-                properties[f"constant_power_{suffix}"] = power * 1000
-            if current:
-                properties[f"constant_current_{suffix}"] = (
-                    current * 1000 / phasor(rated_v, LEG_ANGLE_DEG[suffix])
-                ).conjugate()
-            if impedance:
-                properties[f"constant_impedance_{suffix}"] = rated_v**2 / (impedance * 1000).conjugate()
-        if isinstance(shunt, Capacitor) and (shunt.control or not shunt.closed):
-            self.notes.add("a delta or split-phase capacitor is a fixed load in GridLAB-D", shunt.key)
-        phases = self.letters(shunt.bus, shunt.phases)
-        group = "" if isinstance(shunt, Load) else shunt.kind
-        self.loads.append(
-            GlmLoad(name=self.name(shunt), parent=node, phases=phases, properties=properties, group=group)
-        )
-
-    def _add_steadying_loads(self) -> None:
-        """A load and its negative at each service's primary, which draw nothing but let a heavy feeder converge.
-
-        GridLAB-D's Newton step gives a triplex load the slope of a constant current, and reverses even that at the
-        transformer's terminals. It gives `constant_power_AN` and `constant_impedance_AN` that reversed slope too, but
-        `constant_power_A` and `constant_impedance_A` their true ones. So pairs of them can make up the difference.
-        """
-        totals_va: dict[Node, list[complex]] = defaultdict(lambda: [0j, 0j])
-        for bus, parts in self._service_loads:
-            for index, (branch, node) in enumerate(self.trace.upstream((bus, self.feeder.bus[bus].phases[0]))):
-                if isinstance(branch, Transformer):
-                    half_va = (parts.power - parts.impedance) * 500
-                    if branch.windings[0].connection == "wye" and node[1] not in SPLIT:
-                        totals_va[node][0] += half_va if index else parts.power * 1000
-                        totals_va[node][1] += -half_va if index else parts.impedance * 1000
-                    break
-        primaries: dict[str, dict[str, complex]] = defaultdict(dict)
-        for node, (power_va, impedance_va) in totals_va.items():
-            values = {
-                "power": power_va,
-                "impedance": impedance_va and self.node(node[0]).nominal_v ** 2 / impedance_va.conjugate(),
-            }
-            for form, value in values.items():
-                name = f"constant_{form}_{self.letter(node)}"
-                primaries[node[0]] |= {name: value, f"{name}N": -value} if value else {}
-        for bus, properties in primaries.items():
-            parent = self.node(bus)
-            name = self.part_name(parent.name, "steadying")
-            self.loads.append(
-                GlmLoad(name=name, parent=parent, phases=parent.phases, properties=properties, group="steadying")
-            )
-
-
-def written_zip(shunt: Load | Capacitor | Der, v_pu: float | None) -> Zip:
-    """A leg as the model has it. A triplex's constant current does not turn with its voltage, so it is not used."""
-    parts = leg_zip(shunt, v_pu)
-    if shunt.phases[0] not in SPLIT or not parts.current:
-        return parts
-    near_pu = v_pu or 1.0
-    return Zip(parts.impedance + parts.current / (2 * near_pu), 0, parts.power + parts.current * near_pu / 2)
-
-
-def admittance_zip(shunt: Load | Capacitor | Der, v_pu: float | None) -> Zip:
-    """A leg as a linear model has it."""
-    near_pu = v_pu or 1.0
-    return Zip(leg_zip(shunt, near_pu).at(near_pu) / near_pu**2, 0, 0)
-
-
-def _by_node(loads: Sequence[GlmLoad]) -> dict[str, dict[str, complex]]:
-    """The properties of one load that draws what all of a node's do."""
-    totals: dict[str, dict[str, complex]] = defaultdict(lambda: defaultdict(complex))
-    for load in loads:
-        own = totals[load.parent.name]
-        for name, value in load.properties.items():
-            own[name] += 1 / value if "impedance" in name else value
-    return {
-        node: {name: 1 / value if "impedance" in name else value for name, value in own.items() if value}
-        for node, own in totals.items()
-    }
 
 
 def _spare_ohm_per_km(code: LineCode) -> float:

@@ -31,7 +31,7 @@ def init(model: PathLike, *, timeout_s: float = DEFAULT_TIMEOUT_S, define: Defin
     """Make a commented scenario that suits a model, from its solved normal state.
 
     Args:
-        model: A .dss or .glm file, a folder of tables, or a bundled name.
+        model: A .dss, .glm or .txt file, tables, or a bundled name.
         timeout_s: The most that one solve may take.
         define: Values for a model's macros, as a mapping or as texts `NAME=VALUE`.
 
