@@ -147,6 +147,7 @@ class Device:
     ground_curve: str | None = None
     phase_fast_curve: str | None = None
     ground_fast_curve: str | None = None
+    saves_fuses: bool = False  # whether a recloser or breaker trips once before any fuse below it melts
 
     def __post_init__(self) -> None:
         if self.kind == "fuse":  # so that two fuses that act alike are equal

@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
+from orchestrator.formats.details import RATES
 from orchestrator.model.elements import (
     Branch,
     Der,
@@ -49,7 +50,9 @@ def _with_device(feeder: Feeder, spec: DeviceSpec) -> Feeder:
     if spec.remote and (spec.kind or (branch.device and branch.device.kind)) == "fuse":
         raise InputError("a fuse is always manual")
     device = branch.device or Device(kind="switch" if isinstance(branch, Line) else "fuse")
-    device = replace(device, **_stated(spec, "kind", "remote", "rating_a"))
+    device = replace(device, **_stated(spec, "kind", "remote", "rating_a", "saves_fuses"))
+    if device.saves_fuses and device.kind not in ("recloser", "breaker"):
+        raise InputError(f"only a recloser or a breaker saves fuses, and this is a {device.kind}")
     if spec.end is not None:
         device = replace(device, end=_end(feeder, branch, spec.end))
     branch = replace(branch, device=device)
@@ -76,7 +79,7 @@ def _with_asset(feeder: Feeder, spec: AssetSpec) -> Feeder:
         raise InputError(f"{branch.key} takes {key}, not {other}")
     if (rating := getattr(spec, key)) and not 0 < normal <= rating:
         raise InputError(f"{key} must be at least the normal rating, and {branch.key} has {normal or 'none'}")
-    return _replaced(feeder, [replace(branch, **_stated(spec, "asset_class", key))])
+    return _replaced(feeder, [replace(branch, **_stated(spec, "asset_class", key, *RATES, "repair_h"))])
 
 
 def _with_loads(feeder: Feeder, spec: LoadSpec) -> Feeder:

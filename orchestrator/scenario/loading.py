@@ -24,7 +24,7 @@ from orchestrator.scenario.profile_table import read_profiles
 from orchestrator.scenario.profiles import Profiles
 from orchestrator.scenario.resolved import Outage, ResolvedScenario, rules_of
 from orchestrator.scenario.schema import FORMAT, ScenarioFile
-from orchestrator.scenario.sections import Changes, IndexSpec, Scoring
+from orchestrator.scenario.sections import Case, IndexSpec, Scoring
 from orchestrator.scoring.ahp import Weights
 from orchestrator.scoring.indices import INDICES, Index
 from orchestrator.scoring.supply_metrics import Availability
@@ -116,7 +116,7 @@ def _resolved(document: Document, spec: ScenarioFile, model: Feeder, name: str) 
     common = changed(replace(model, name=name), spec, document, ())
     feeders = {
         case: changed(common, changes, document, ("cases", case))
-        for case, changes in (spec.cases or {"base": Changes()}).items()
+        for case, changes in (spec.cases or {"base": Case()}).items()
     }
     every_line = {line.name: line for feeder in feeders.values() for line in feeder.lines if line.switch}
     with_every_switch = replace(common, lines=tuple(({line.name: line for line in common.lines} | every_line).values()))

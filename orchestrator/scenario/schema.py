@@ -8,6 +8,7 @@ from pydantic import Field
 
 from orchestrator.scenario.planning import PlanningSections
 from orchestrator.scenario.sections import (
+    Case,
     Changes,
     Contingency,
     Limits,
@@ -52,7 +53,7 @@ class ScenarioFile(PlanningSections, Changes):
     priorities: dict[Name, Positive] = {}
     """By bus; 1 unless given. Higher is shed later."""
     limits: Limits = Limits()
-    cases: dict[Name, Changes] = {}
+    cases: dict[Name, Case] = {}
     """The first is the base against which the others are compared."""
     paths: Paths = Paths()
     network_names: dict[Name, list[Name]] = {}

@@ -9,6 +9,7 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, WithJsonSchema, model_validator
 
 from orchestrator.model.elements import AssetClass, DeviceKind, parse_phases
+from orchestrator.model.rates import MOST_FAULTS_PER_YEAR, MOST_REPAIR_H
 
 
 def _printable(text: str) -> str:
@@ -33,6 +34,12 @@ PhaseText = Annotated[str, AfterValidator(_phases)]
 Positive = Annotated[float, Field(gt=0)]
 NotNegative = Annotated[float, Field(ge=0)]
 Probability = Annotated[float, Field(ge=0, le=1)]
+Share = Annotated[float, Field(gt=0, le=1)]
+Count = Annotated[int, Field(ge=1)]
+MOST_SAMPLES = 1_000_000
+Samples = Annotated[int, Field(ge=2, le=MOST_SAMPLES)]
+FaultsPerYear = Annotated[float, Field(ge=0, le=MOST_FAULTS_PER_YEAR)]
+RepairHours = Annotated[float, Field(gt=0, le=MOST_REPAIR_H)]
 Ratio = Annotated[Positive, BeforeValidator(_fraction), WithJsonSchema({"type": ["number", "string"]})]
 
 
@@ -112,6 +119,8 @@ class DeviceSpec(Section):
     """The bus at which it sits, or `both`."""
     remote: bool | None = None
     rating_a: Positive | None = None
+    saves_fuses: bool | None = None
+    """Whether a recloser or breaker trips once before any fuse below it melts."""
 
 
 class AssetSpec(Section):
@@ -121,6 +130,10 @@ class AssetSpec(Section):
     """Of a line or regulator."""
     emergency_kva: Positive | None = None
     """Of a transformer."""
+    failures_per_year: FaultsPerYear | None = None
+    """Permanent ones, of the whole branch."""
+    temporary_faults_per_year: FaultsPerYear | None = None
+    repair_h: RepairHours | None = None
 
 
 class LoadSpec(Section):
@@ -142,6 +155,15 @@ class Neighbour(Section):
     """Its voltage at the switch while it does."""
 
 
+class Asset(Section):
+    capital: NotNegative
+    life_years: Positive | None = None
+    annuity: NotNegative | None = None
+    """Per year, instead of the one that capital, life_years and the discount rate give."""
+    upkeep: NotNegative = 0.0
+    """Per year."""
+
+
 class Changes(Section):
     description: str = ""
     lines: list[LineChange] = []
@@ -158,6 +180,11 @@ class Changes(Section):
     existing_ders: list[DerChange] = []
     neighbours: list[Neighbour] = []
     load_scale: Positive = 1.0
+
+
+class Case(Changes):
+    cost: Asset | None = None
+    """Of all that the case builds, instead of the sum of the prices under `costs`."""
 
 
 class Emergency(Section):

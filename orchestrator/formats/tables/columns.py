@@ -19,7 +19,7 @@ DEVICE_COLUMNS = {"device": "kind", "device_end": "end", "remote": "remote", "de
     name: name
     for name in (
         *("interrupting_ka", "phase_pickup_a", "ground_pickup_a"),
-        *("phase_curve", "ground_curve", "phase_fast_curve", "ground_fast_curve"),
+        *("phase_curve", "ground_curve", "phase_fast_curve", "ground_fast_curve", "saves_fuses"),
     )
 }
 ASSET_COLUMNS = ("asset_class", "failures_per_year", "temporary_faults_per_year", "repair_h", "part_of")

@@ -53,11 +53,12 @@ def device_of(row: Row, switch: bool = False) -> Device | None:
     values: Details = {
         DEVICE_COLUMNS[column]: row.text(column) if column.endswith("curve") else row.number(column, above=0)
         for column in settings
-        if column not in ("device_end", "remote")
+        if column not in ("device_end", "remote", "saves_fuses")
     }
-    return Device(kind=kind, end=end, remote=row.flag("remote", True), **values)
+    return Device(kind=kind, end=end, remote=row.flag("remote", True), saves_fuses=row.flag("saves_fuses"), **values)
 
 
 def device_cells(device: Device | None) -> Details:
     cells = {column: device and getattr(device, name) for column, name in DEVICE_COLUMNS.items()}
-    return cells | {"remote": False if device and device.kind != "fuse" and not device.remote else None}
+    manual = device and device.kind != "fuse" and not device.remote
+    return cells | {"remote": False if manual else None, "saves_fuses": cells["saves_fuses"] or None}

@@ -12,7 +12,7 @@ from orchestrator.engines.panel import Panel
 from orchestrator.formats.tables.cells import name_list
 from orchestrator.hazards.tree import Indices
 from orchestrator.model.errors import InputError
-from orchestrator.scenario.planning import HardeningSpec
+from orchestrator.scenario.plans.hardening import HardeningSpec
 from orchestrator.scenario.scenario import PathLike, Scenario
 from orchestrator.scoring.indices import scaled
 from orchestrator.studies.common.planning import checking

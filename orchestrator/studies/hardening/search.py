@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from orchestrator.hazards.tree import Flags, Floats
-from orchestrator.scenario.planning import HardeningSpec
+from orchestrator.scenario.plans.hardening import HardeningSpec
 from orchestrator.studies.common.planning.fronts import undominated
 from orchestrator.studies.hardening.exact import Programme
 from orchestrator.studies.hardening.problem import DER, TIE, Plan, Problem

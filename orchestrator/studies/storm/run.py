@@ -16,8 +16,8 @@ from orchestrator.hazards.fragility import is_exposed, is_underground
 from orchestrator.hazards.tree import Floats, by_zone
 from orchestrator.model.errors import InputError, count_of
 from orchestrator.operations.tables import switch_list
-from orchestrator.scenario.planning import MOST_SAMPLES
 from orchestrator.scenario.scenario import PathLike, Scenario
+from orchestrator.scenario.sections import MOST_SAMPLES
 from orchestrator.studies.common.planning.studied_case import (
     ENERGY_ASSUMPTION,
     ZONE_ASSUMPTIONS,

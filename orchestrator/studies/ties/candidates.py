@@ -15,8 +15,8 @@ import networkx as nx
 from orchestrator.model.elements import SPLIT, Bus, Line, ordered
 from orchestrator.model.errors import InputError, count_of
 from orchestrator.model.feeder import Feeder
-from orchestrator.scenario.planning import TiesSpec
 from orchestrator.scenario.planning_names import named_tie
+from orchestrator.scenario.plans.ties import TiesSpec
 from orchestrator.scenario.sections import Tie
 from orchestrator.topology.graph import SiteGraph
 

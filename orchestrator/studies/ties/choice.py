@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from orchestrator.hazards.tree import Flags, Floats
-from orchestrator.scenario.planning import Satisfaction
+from orchestrator.scenario.plans.ties import Satisfaction
 from orchestrator.scoring.indices import scaled
 
 OBJECTIVES = {"nrc": "nrc", "nrs": "nrs", "nra": "nra_kw", "nrl": "nrl_kw"}  # by their key in a scenario

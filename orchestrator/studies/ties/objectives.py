@@ -16,7 +16,7 @@ from orchestrator.model.state import State
 from orchestrator.operations.limits import Rules
 from orchestrator.operations.screening import Screen, Screened
 from orchestrator.scenario.changes import with_tie
-from orchestrator.scenario.planning import TiesSpec
+from orchestrator.scenario.plans.ties import TiesSpec
 from orchestrator.studies.ties.candidates import TiePlan
 from orchestrator.studies.ties.shedding import Demand, Kept, largest_holding
 

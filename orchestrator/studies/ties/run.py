@@ -16,7 +16,7 @@ from orchestrator.hazards.tree import Floats
 from orchestrator.model.elements import KM_PER_UNIT
 from orchestrator.model.errors import Fault, Faults, InputError, listing
 from orchestrator.operations.zones import Zones
-from orchestrator.scenario.planning import TiesSpec
+from orchestrator.scenario.plans.ties import TiesSpec
 from orchestrator.scenario.scenario import PathLike, Scenario
 from orchestrator.scenario.sections import Changes, Tie
 from orchestrator.studies.common.planning import checking

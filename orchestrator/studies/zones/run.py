@@ -15,7 +15,7 @@ from orchestrator.hazards.energy import Exposure
 from orchestrator.hazards.tree import Floats, by_zone
 from orchestrator.model.errors import InputError
 from orchestrator.operations.load_blocks import tiers_of
-from orchestrator.scenario.planning import ZonesSpec
+from orchestrator.scenario.plans.zones import ZonesSpec
 from orchestrator.scenario.scenario import PathLike, Scenario
 from orchestrator.studies.common.planning import checking
 from orchestrator.studies.common.planning.cases import scenario_files

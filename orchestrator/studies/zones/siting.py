@@ -17,7 +17,7 @@ from orchestrator.model.feeder import Feeder
 from orchestrator.model.state import State
 from orchestrator.operations.limits import Rules
 from orchestrator.operations.screening import Screen
-from orchestrator.scenario.planning import ZonesSpec
+from orchestrator.scenario.plans.zones import ZonesSpec
 from orchestrator.scenario.sections import Changes, DerSpec
 from orchestrator.studies.common.planning import checking
 from orchestrator.studies.common.planning.studied_case import FLAT, Grid, checked_hours

@@ -8,7 +8,7 @@ import pytest
 import orchestrator as fo
 from orchestrator.model.errors import InputError
 from orchestrator.scenario.changes import with_tie
-from orchestrator.scenario.planning import Satisfaction
+from orchestrator.scenario.plans.ties import Satisfaction
 from orchestrator.scenario.scenario import resolve
 from orchestrator.studies.ties import choice, objectives
 from orchestrator.studies.ties.candidates import CutOff, Ruler

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import pandas as pd
 
-from orchestrator.scenario.planning import Asset
 from orchestrator.scenario.resolved import ResolvedScenario
+from orchestrator.scenario.sections import Asset
 
 
 def annuity(capital: float, life_years: float, discount_rate: float) -> float:

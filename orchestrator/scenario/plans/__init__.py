@@ -1,0 +1,1 @@
+"""The sections under `plan`: one for each planner."""
