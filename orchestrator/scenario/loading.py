@@ -193,6 +193,7 @@ def _profiles(document: Document, spec: ScenarioFile, model: Feeder, cases: Mapp
                 next(filter(None, pv_kw), 0.0),
                 any(pv_kw) or spec.costs.pv_kw is not None,
                 spec.columns.get("profiles"),
+                spec.pv_module,
             )
     return None
 

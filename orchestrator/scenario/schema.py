@@ -7,6 +7,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from orchestrator.scenario.planning import PlanningSections
+from orchestrator.scenario.pv_module import PvModule
 from orchestrator.scenario.sections import (
     Case,
     Changes,
@@ -61,5 +62,6 @@ class ScenarioFile(PlanningSections, Changes):
     scoring: Scoring = Scoring()
     restoration: RestorationSpec = RestorationSpec()
     profiles: Name | None = None
-    """A table of `hour`, `load` and `pv`, relative to this file."""
+    """A table of `hour`, `load` and `pv` or the weather, relative to this file."""
+    pv_module: PvModule = PvModule()
     contingencies: dict[Name, Contingency] = {}

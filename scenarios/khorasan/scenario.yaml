@@ -6,6 +6,7 @@ description: Switches, gas and PV for four budgets, on a 20 kV feeder in South K
 # Sections, poles, loads, the regions' weather, costs and budgets are from doi:10.22109/jemt.2020.214207.1221.
 feeder: feeder
 profiles: profiles.csv
+pv_module: {power_pct_per_c: -0.4, noct_c: 40}
 
 critical_loads: [17, 36]
 priorities: {17: 4, 36: 4, 12: 3, 20: 3, A1: 2, 5: 2, 22: 2, 42: 2}
@@ -16,7 +17,7 @@ assumptions:
   - Loads have a power factor of 0.9. Lines are 0.27 + j0.35 ohm/km and 350 A. The source is 1.02 pu behind 0.1 + j1.6 ohm.
   - The paper draws its fragility curves, its regions' extents and its priorities without figures; those here are ours.
   - The hourly load shape is ours, times a monthly factor of 0.9.
-  - PV sees a half sine of sun that peaks at 700 W/m2, in air at 20 C, and loses 0.4% for each degree of its cells over 25 C.
+  - PV sees a half sine of sun that peaks at 700 W/m2, in air at 20 C. The module's figures are ours.
   - Gas units stand at 1,500 m. The candidate sites are those that the paper's plans use.
   - Switchgear is rated 12.5 kA, in place of the paper's rule that no fault level may rise, which no generator can meet.
 

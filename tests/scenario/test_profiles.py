@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 import orchestrator as fo
 from orchestrator.scenario.profile_table import read_profiles
+from orchestrator.scenario.scenario import resolve
 from tests.formats.test_planners_tables import CASES
 from tests.formats.test_workbooks import saved
 
@@ -103,7 +104,13 @@ def test_a_workbook_gives_its_sheet_of_profiles(tmp_path):
 @pytest.mark.parametrize(
     ("header", "rows", "message"),
     [
-        ("hour,load,GHI", [(0, 1, 800)], r'p.csv:1: no column gives pv; "GHI" was not understood'),
+        ("hour,load,DNI", [(0, 1, 800)], r'p.csv:1: no column gives pv; "DNI" was not understood'),
+        ("hour,load,GHI", [(0, 1, 0), (1, 1, 0.8)], r'p.csv:3: "GHI" reaches only 0.8 W/m2; .*kW/m2'),
+        ("hour,load,GHI", [(0, 1, -999)], r"p.csv:2: .* is -999 W/m2"),
+        ("hour,load,GHI,temp", [(0, 1, 800, 86)], r'p.csv:2: "temp" is 86 C, .*\(C, F or K\)'),
+        ("hour,load,GHI,Roof temp", [(0, 1, 800, 30)], r'p.csv:1: no column gives the temperature; "Roof temp"'),
+        ("hour,load,GHI,temp", [(0, 1, 800, "")], r"p.csv:2: temperature_c is missing"),
+        ("time,load,GHI (Wh/m2)", [("0:00", 1, 90), ("0:30", 1, 80)], r"p.csv:2: .* is energy"),
         ("hour,load", [(0, 900)], r"p.csv:2: load reaches 900.*load_kw or load_pct"),
         ("hour,load,pv_kw", [(0, 1, 600)], r"too much for the feeder's rated 500 kW"),
         ("hour,load,pv", [(0, 1, 0), (1, 1, "")], r"p.csv:3: pv is missing"),
@@ -117,6 +124,39 @@ def test_a_workbook_gives_its_sheet_of_profiles(tmp_path):
 def test_a_profile_that_is_not_understood_is_refused(header, rows, message, tmp_path):
     with pytest.raises(fo.InputError, match=message):
         read(tmp_path, header, rows, uses_pv=True)
+
+
+@pytest.mark.parametrize(
+    ("header", "cells"),
+    [
+        ("irradiance_w_m2,temperature_c", (800, 30)),
+        ("Irradiance,Temperature", (800, 30)),
+        ("GHI (W/m²),Air Temp (°F)", (800, 86)),
+        ("Solar radiation [kW/m^2],T_amb [K]", (0.8, 303.15)),
+        ("poa_global,temp_air,ghi", (800, 30, 650)),
+        ("Sun (Wh/m2),Module temperature (ºC),Dry bulb (C)", (800, 55, 10)),
+        ("irradiance,temperature", ("800 W/m2", "86 °F")),
+        ("GHI,Temperature\n,,w/m2,F", (800, 86)),
+    ],
+)
+def test_pv_follows_irradiance_and_temperature(header, cells, tmp_path):
+    """At 800 W/m2 the cells are 25 C over the air, and so 30 C over their rating."""
+    assert read(tmp_path, f"hour,load,{header}", [(0, 1, *cells)], uses_pv=True).pv == pytest.approx([0.8 * 0.88])
+
+
+def test_the_scenario_gives_the_module(tmp_path):
+    (tmp_path / "p.csv").write_text("hour,load,irradiance,temp\n0,1,-3,5\n1,1,500,45\n2,1,1200,-20\n")
+    keys = "pv_module: {power_pct_per_c: -0.5, noct_c: 20, losses_pct: 10}\nders: [{bus: 5, kw: 9, technology: pv}]"
+    (tmp_path / "s.yaml").write_text(f"format: 2\nfeeder: bw33\nprofiles: p.csv\n{keys}")
+    profiles = resolve(tmp_path / "s.yaml").profiles
+    assert profiles.pv == pytest.approx([0, 0.5 * 0.9 * 0.9, 1]) and said(profiles, "noct_c 20")
+
+
+def test_weather_that_is_missing_or_not_used_is_said(tmp_path):
+    cool = read(tmp_path, "hour,load,irradiance", [(0, 1, 600)], uses_pv=True)
+    assert cool.pv == (0.6,) and said(cool, "the cells are at 25 C")
+    given = read(tmp_path, "hour,load,pv,GHI,temp", [(0, 1, 0.3, 600, "hot")], uses_pv=True)
+    assert given.pv == (0.3,) and said(given, 'did not use "GHI" and "temp", as a column gives pv')
 
 
 def test_pv_without_a_profile_is_said_to_shine_at_night(tmp_path):

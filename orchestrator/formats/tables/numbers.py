@@ -7,7 +7,7 @@ import re
 
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE | re.ASCII)
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 may be a thousand or about one
-_WITH_UNIT = re.compile(r"(.*\d)\s*([^\d\s.,][^\d]*)")
+_WITH_UNIT = re.compile(r"(.*\d)\s*([^\d\s.,][^\d]*(?:(?<=/m)2)?)")
 
 
 def parse_number(text: str, marks: frozenset[str], point_is_usual: bool = True) -> float:

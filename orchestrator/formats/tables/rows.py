@@ -115,7 +115,7 @@ class Row:
                 cell = parse_number(digits if unit else shown(cell), table.decimal_marks, table.point_is_usual)
         except ValueError as error:
             raise self.error(f"{self.label(column)}: {error}") from None
-        return cell * unit.size if unit else cell
+        return cell * unit.size + unit.zero if unit else cell
 
     def optional_number(self, column: str, *, above: float | None = None) -> float | None:
         return self.number(column, above=above) if column in self else None

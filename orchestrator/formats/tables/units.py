@@ -17,6 +17,7 @@ _SYMBOLS = str.maketrans({"ω": " ohm ", "μ": "u", "°": " deg ", "%": " pct ",
 class Unit(NamedTuple):
     name: str
     size: float
+    zero: float = 0.0  # where its scale starts
 
 
 Units = Mapping[str, Unit]  # by `key_of` each spelling
@@ -75,6 +76,20 @@ DEGREES = _units(("deg,degree,degrees", 1), ("rad,radians", 180 / math.pi))
 HERTZ = _units(("Hz", 1))
 PER_UNIT = _units(("pu,per unit", 1), ("%,percent", 0.01))
 PER_CENT = _units(("%,percent", 1), ("pu,per unit", 100))
+W_PER_M2 = _per(
+    _units(("W,watts", 1), ("kW", 1e3), ("Wh", 1), ("kWh", 1e3)), _units(("m2,sq m,square metre,square meter", 1))
+)
+CELSIUS = {
+    key_of(f"{degrees} {scale}"): unit
+    for scales, unit in (
+        ("C,celsius", Unit("C", 1)),
+        ("F,fahrenheit", Unit("F", 5 / 9, -32 * 5 / 9)),
+        ("K,kelvin", Unit("K", 1, -273.15)),
+    )
+    for scale in scales.split(",")
+    for degrees in ("", "deg", "degree", "degrees", "o")
+}
 EVERY_SPELLING = frozenset[str]().union(
-    *(KM, OHM, OHM_PER_KM, NF_PER_KM, US_PER_KM, KW, KVAR, KVA, KWH, KV, AMPS, HOURS, DEGREES, HERTZ, PER_UNIT)
+    *(KM, OHM, OHM_PER_KM, NF_PER_KM, US_PER_KM, KW, KVAR, KVA, KWH, KV, AMPS, HOURS, DEGREES, HERTZ, PER_UNIT),
+    *(W_PER_M2, CELSIUS),
 )
