@@ -17,10 +17,12 @@ if TYPE_CHECKING:
     from orchestrator.scenario.scenario import Scenario as Scenario
     from orchestrator.scenario.scenario import load_feeder as load_feeder
     from orchestrator.scenario.scenario import load_scenario as load_scenario
+    from orchestrator.studies.compare.run import compare as compare
     from orchestrator.studies.contingencies.run import contingencies as contingencies
     from orchestrator.studies.hardening.run import plan_hardening as plan_hardening
     from orchestrator.studies.hourly.run import hourly as hourly
     from orchestrator.studies.networks.run import study as study
+    from orchestrator.studies.reliability.run import reliability as reliability
     from orchestrator.studies.restore.run import restore as restore
     from orchestrator.studies.storm.run import storm as storm
     from orchestrator.studies.ties.run import plan_ties as plan_ties
@@ -38,6 +40,7 @@ _HOMES = {
     "Feeder": "model.feeder",
     "InputError": "model.errors",
     "Scenario": "scenario.scenario",
+    "compare": "studies.compare.run",
     "conformance": "tools.conformance.run",
     "contingencies": "studies.contingencies.run",
     "convert": "tools.convert.run",
@@ -50,6 +53,7 @@ _HOMES = {
     "plan_hardening": "studies.hardening.run",
     "plan_ties": "studies.ties.run",
     "plan_zones": "studies.zones.run",
+    "reliability": "studies.reliability.run",
     "restore": "studies.restore.run",
     "score": "tools.score.run",
     "solve": "tools.solve.run",

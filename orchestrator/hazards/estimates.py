@@ -19,9 +19,13 @@ class Estimate(NamedTuple):
     high: float
 
 
+def margin_of_mean(values: Floats) -> float:
+    return _Z * float(values.std(ddof=1)) / math.sqrt(len(values))
+
+
 def mean(values: Floats) -> Estimate:
     """Of values that cannot be negative."""
-    centre, margin = float(values.mean()), _Z * float(values.std(ddof=1)) / math.sqrt(len(values))
+    centre, margin = float(values.mean()), margin_of_mean(values)
     return Estimate(centre, max(centre - margin, 0.0), centre + margin)
 
 

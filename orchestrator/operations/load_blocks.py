@@ -46,6 +46,7 @@ class LoadBlocks:
         )
         self.bus = [bus for bus, _ in numbers]
         self.sheddable = np.array([sheddable for _, sheddable in numbers], bool)
+        self.critical = np.array([bus in rules.critical for bus in self.bus], bool)
         self.keys: list[list[str]] = [[] for _ in numbers]
         self.kva, self.customers = np.zeros(len(numbers), complex), np.zeros(len(numbers), int)
         for load, block in zip(feeder.loads, self.of_load.tolist(), strict=True):

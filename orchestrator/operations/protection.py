@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 from orchestrator.model.elements import Branch, Bus, Line, Source
 from orchestrator.model.feeder import Feeder
@@ -31,18 +31,18 @@ class Protection:
         self._switchgear_of = {branch.key: each for each in switchgear for branch in each.branches}
         self._order = {each: number for number, each in enumerate(switchgear)}
         self._buses_in = self._sections()
-        self._section_of = {bus: section for section, buses in self._buses_in.items() for bus in buses}
+        self.section_of = {bus: section for section, buses in self._buses_in.items() for bus in buses}
         self._at_site: dict[str, list[str]] = defaultdict(list)
         for bus, site in feeder.site.items():
             self._at_site[site].append(bus)
         self._beside: dict[Section, list[tuple[Section, Switchgear]]] = defaultdict(list)
         for each in (each for each in switchgear if each.closed):
-            first, second = (self._section_of[bus] for bus in each.buses)
+            first, second = (self.section_of[bus] for bus in each.buses)
             self._beside[first].append((second, each))
             self._beside[second].append((first, each))
             for key in (key for key, buses in each.exposed.items() if not buses):
                 self._beside[key] = [(first, each), (second, each)]
-        self._trips = lru_cache(maxsize=4096)(self._find_trips)
+        self.trips = lru_cache(maxsize=4096)(self._find_trips)
 
     def faulted_sections(self, damaged: Iterable[str]) -> frozenset[Section]:
         """A DER, capacitor or source has protection of its own, so damage to one faults no section."""
@@ -57,11 +57,11 @@ class Protection:
                 found.update([key] if switchgear.closed and not buses else ())
             elif isinstance(element, Branch) and not self._is_open(element):
                 buses = element.buses
-            found.update(self._section_of[bus] for bus in buses)
+            found.update(self.section_of[bus] for bus in buses)
         return frozenset(found)
 
     def clearing(self, faulted: frozenset[Section]) -> Clearing:
-        trips = [self._trips(section) for section in faulted]
+        trips = [self.trips(section) for section in faulted]
         tripped = {each for devices, _ in trips for each in devices}
         sources = {each for _, own in trips for each in own}
         zone = self._reach(faulted, lambda each: not each.isolates and each not in tripped)
@@ -73,11 +73,48 @@ class Protection:
             tuple(sorted(boundary, key=self._order.__getitem__)),
         )
 
+    @cached_property
+    def fed(self) -> set[Section]:
+        """In the state before the fault."""
+        return self._reach({self.section_of[source.bus] for source in self._feeder.sources}, lambda _: True)
+
+    @cached_property
+    def radial(self) -> bool:
+        """Whether each section has one way to one source."""
+        ways = sum(each.closed and self.section_of[each.buses[0]] in self.fed for each in self._order)
+        return ways + len(self._feeder.sources) == len(self.fed)
+
+    def cut_off(self, opened: Collection[Switchgear], sources_off: Collection[Source] = ()) -> set[Section]:
+        """What loses its supply."""
+        starts = {self.section_of[source.bus] for source in self._feeder.sources if source not in sources_off}
+        return self.fed - self._reach(starts, lambda each: each not in opened)
+
+    def fuse_saver(self, fuse: Switchgear) -> Switchgear | None:
+        """The nearest recloser or breaker above a line's fuse, if it saves fuses. It sees no fault on a service."""
+        if not fuse.on_lines or not any(each.saves_fuses for each in self._order):
+            return None
+        device = fuse
+        while device.kind == "fuse":
+            above = {self.section_of[bus] for bus in device.buses} - self.cut_off([device])
+            if len(above) != 1 or len(next_up := self.trips(above.pop())[0]) != 1:
+                return None
+            (device,) = next_up
+        return device if device.saves_fuses else None
+
+    def sectionalizer(self, faulted: Section) -> Switchgear | None:
+        """The nearest one between a fault and the recloser that clears it, which opens while the recloser is open."""
+        devices, sources = self.trips(faulted)
+        if sources or [each.kind for each in devices] != ["recloser"]:
+            return None
+        near = self._reach([faulted], lambda each: not each.clears_faults and each.kind != "sectionalizer")
+        around = {each for section in near for other, each in self._beside[section] if other not in near}
+        return next((each for each in around if each.kind == "sectionalizer" and faulted in self.cut_off([each])), None)
+
     def _find_trips(self, faulted: Section) -> tuple[list[Switchgear], list[Source]]:
         """On every way to a source, the nearest breaker, recloser or fuse; or else that source's own breaker."""
         unprotected = self._reach([faulted], lambda each: not each.clears_faults)
-        sources = [source for source in self._feeder.sources if self._section_of[source.bus] in unprotected]
-        others = {self._section_of[source.bus] for source in self._feeder.sources} - unprotected
+        sources = [source for source in self._feeder.sources if self.section_of[source.bus] in unprotected]
+        others = {self.section_of[source.bus] for source in self._feeder.sources} - unprotected
         fed = self._reach(others, lambda _: True, barred=unprotected)
         return [each for section in unprotected for other, each in self._beside[section] if other in fed], sources
 

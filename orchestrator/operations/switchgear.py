@@ -26,6 +26,7 @@ class Switchgear:
     normally_open: bool
     manual: bool
     clears_faults: bool
+    saves_fuses: bool
     isolates: bool  # whether an operator may open it to isolate damage
     transfers: bool  # whether an operator may move it to move or shed load
     exposed: Mapping[str, tuple[str, ...]]  # by branch key: the buses that no device parts from its conductor
@@ -60,6 +61,7 @@ def switchgear_of(feeder: Feeder, rules: SwitchingRules, open_switches: frozense
                     normally_open=not switches.isdisjoint(feeder.open_switches),
                     manual=manual,
                     clears_faults=clears_faults,
+                    saves_fuses=clears_faults and devices[0].saves_fuses,
                     isolates=movable,
                     transfers=transfers,
                     exposed={branch.key: _exposed(feeder, branch) for branch in branches},

@@ -29,8 +29,12 @@ class Zone:
     capacitors: tuple[str, ...]  # keys
 
     @cached_property
+    def formers(self) -> list[Der]:
+        return by_forming_rank(self.ders)
+
+    @property
     def can_form(self) -> bool:
-        return bool(by_forming_rank(self.ders))
+        return bool(self.formers)
 
 
 @dataclass(frozen=True)
@@ -102,10 +106,10 @@ class Zones:
             return frozenset(), damaged.union(*(self._bus_keys_at[site] for site in sites))
         units = (key for key in damaged if self.feeder.by_key[key].kind in ("source", "der", "capacitor"))
         switches = (key for key in damaged if key in self._switch_of and not self._switch_of[key].closed)
-        return self._protection.faulted_sections(damaged), frozenset((*units, *switches))
+        return self.protection.faulted_sections(damaged), frozenset((*units, *switches))
 
     @cached_property
-    def _protection(self) -> Protection:
+    def protection(self) -> Protection:
         return Protection(self.feeder, self.switchgear, self.open_switches)
 
     @cached_property
@@ -117,7 +121,7 @@ class Zones:
 
     def _isolation(self, faulted: frozenset[Section], lost: frozenset[str]) -> Isolation:
         if self._rules.isolation == "zone":
-            clearing = self._protection.clearing(faulted)
+            clearing = self.protection.clearing(faulted)
         else:
             # The sound phases of a damaged gang are opened, so that nothing is left on part of its phases.
             hit = (each for each in self.switches if each.closed and len(each.branches) > 1)

@@ -26,6 +26,7 @@ _VOLTAGE_COLOURS = [
     [0.68, style.SKY],
     [1, "#08468b"],
 ]
+_LOSS_COLOURS = [[0, "#fdf0c2"], [0.35, "#f0b35c"], [0.7, style.VERMILION], [1, "#5c1a02"]]
 _MOST_LABELLED = 25
 
 
@@ -134,6 +135,38 @@ class FeederMap:
             self._marks("new_ders", "New DER", "triangle-up", 14, style.GREEN),
             height=420,
         )
+
+    def coloured(self, values: Mapping[str, Mapping[str, float]], unit: str) -> Figure:
+        """Buses coloured by a figure, on one scale. Each key of `values` is a choice in a menu."""
+        index = {name: number for number, name in enumerate(self.drawing["buses"])}
+        standing = sorted(set(range(len(self.drawing["ends"]))).difference(self.drawing["added"]))
+        ground = self._canvas(
+            self._lines("standing", "Lines", style.GREY, 1) | {"showlegend": False}, *self._landmarks()
+        )
+        figure = self.filled(
+            ground, {"standing": standing} | {key: self.drawing[key] for key in ("sources", "critical")}
+        )
+        every = [value for own in values.values() for value in own.values()]
+        bar = {"title": {"text": unit}, "thickness": 12, "len": 0.7, "outlinewidth": 0}
+        scale = {"colorscale": _LOSS_COLOURS, "cmin": 0, "cmax": max(every, default=0) or 1, "colorbar": bar}
+        fixed = len(figure["data"])
+        for number, own in enumerate(values.values()):
+            buses = [index[bus] for bus in sorted(own, key=own.__getitem__)]  # the worst are drawn on top
+            figure["data"].append(
+                {"type": "scatter", "mode": "markers", "showlegend": False, "visible": not number}
+                | {axis: [self._points[bus][at] for bus in buses] for at, axis in enumerate("xy")}
+                | {"text": [self._bus_names[bus] for bus in buses]}
+                | {"marker": scale | {"size": self._size + 2, "color": style.numbers(sorted(own.values()))}}
+                | {"hovertemplate": f"bus %{{text}}<br>%{{marker.color:.3~g}} {unit}<extra></extra>"}
+            )
+        if len(values) > 1:
+            shown = [[True] * fixed + [other == name for other in values] for name in values]
+            buttons = [
+                {"label": style.text(name), "method": "restyle", "args": [{"visible": visible}]}
+                for name, visible in zip(values, shown, strict=True)
+            ]
+            figure["layout"]["updatemenus"] = [{"buttons": buttons, "x": 1, "y": 1, "yanchor": "bottom"}]
+        return figure
 
     def _landmarks(self) -> list[dict[str, Any]]:
         critical = self._marks(

@@ -36,6 +36,7 @@ class Summary:
     answer: list[str]
     checked: str = ""
     listings: list[Listing] = field(default_factory=list)
+    map_first: bool = True  # whether the map of voltages comes before the tables, or after them
 
 
 def shown(value: Any, pattern: str = "") -> str:

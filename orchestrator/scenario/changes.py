@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+from orchestrator.formats.details import RATES
 from orchestrator.model.elements import KM_PER_UNIT, Der, Element, Line, LineCode, Phases, ordered, parse_phases
 from orchestrator.model.errors import InputError, did_you_mean, listing
 from orchestrator.model.feeder import Feeder
@@ -137,4 +138,9 @@ def _constructed(line: Line, spec: Construction, codes: dict[str, LineCode]) -> 
         )
     if spec.rating_a or spec.code:  # the old conductor's emergency rating goes with it
         line = replace(line, emergency_a=code.emergency_a if code and not spec.rating_a else None)
+    if line.code and code and line.code.underground != code.underground:  # the old construction's rates go with it
+        line = replace(line, failures_per_year=None, temporary_faults_per_year=None, repair_h=None)
+    elif line.length_km:
+        stated = {name: rate for name in RATES if (rate := getattr(line, name)) is not None}
+        line = replace(line, **{name: rate * (length_km / line.length_km) for name, rate in stated.items()})
     return replace(line, phases=phases, code=code.on(phases) if code else None, length_km=length_km, rating_a=rating_a)

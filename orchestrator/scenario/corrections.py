@@ -44,7 +44,7 @@ def corrected(feeder: Feeder, changes: Changes, document: Document, location: Lo
 
 
 def _with_device(feeder: Feeder, spec: DeviceSpec) -> Feeder:
-    branch = _branch(feeder, spec.branch)
+    branch = find_branch(feeder, spec.branch)
     if isinstance(branch, Regulator):
         raise InputError(f"{branch.key} cannot have a device; put it on a line beside it")
     if spec.remote and (spec.kind or (branch.device and branch.device.kind)) == "fuse":
@@ -70,7 +70,7 @@ def _end(feeder: Feeder, branch: Branch, reference: str) -> DeviceEnd:
 
 
 def _with_asset(feeder: Feeder, spec: AssetSpec) -> Feeder:
-    branch = _branch(feeder, spec.branch)
+    branch = find_branch(feeder, spec.branch)
     if isinstance(branch, Transformer):
         key, other, normal = "emergency_kva", "emergency_a", float(branch.kva)
     else:
@@ -132,7 +132,7 @@ def _with_neighbour(feeder: Feeder, spec: Neighbour) -> Feeder:
     return replace(_replaced(feeder, [limited]), sources=(*feeder.sources, source))
 
 
-def _branch(feeder: Feeder, reference: str) -> Branch:
+def find_branch(feeder: Feeder, reference: str) -> Branch:
     """A branch even if a bus has the same name."""
     named = [branch for branch in feeder.branches if branch.name == reference and not branch.part_of]
     element = named[0] if len(named) == 1 else feeder.find_element(reference)

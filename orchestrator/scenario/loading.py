@@ -22,6 +22,7 @@ from orchestrator.scenario.migration import migrated
 from orchestrator.scenario.planning_names import resolved_planning
 from orchestrator.scenario.profile_table import read_profiles
 from orchestrator.scenario.profiles import Profiles
+from orchestrator.scenario.rates_table import with_tabled_rates
 from orchestrator.scenario.resolved import Outage, ResolvedScenario, rules_of
 from orchestrator.scenario.schema import FORMAT, ScenarioFile
 from orchestrator.scenario.sections import Case, IndexSpec, Scoring
@@ -114,6 +115,7 @@ def _read(path: Path, within: tuple[Path, ...], defines: Mapping[str, str]) -> R
 def _resolved(document: Document, spec: ScenarioFile, model: Feeder, name: str) -> ResolvedScenario:
     """Turn every name in the file into the feeder's own."""
     common = changed(replace(model, name=name), spec, document, ())
+    common = with_tabled_rates(common, spec.reliability, document)
     feeders = {
         case: changed(common, changes, document, ("cases", case))
         for case, changes in (spec.cases or {"base": Case()}).items()

@@ -79,6 +79,12 @@ class ResolvedScenario:
         return self.feeders[self.case_named(case)]
 
     @property
+    def mean_load(self) -> float:
+        """As a share of the model's load."""
+        of_profiles = sum(self.profiles.load) / len(self.profiles.load) if self.profiles else 1.0
+        return self.spec.reliability.load_factor or of_profiles
+
+    @property
     def doubts(self) -> list[str]:
         """What makes any answer on this feeder hollow, whatever it was read from."""
         feeder, found = self.feeder(), []

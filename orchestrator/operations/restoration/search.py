@@ -42,6 +42,7 @@ class Loss:
     kw: float
     critical_kw: float
     customers: int
+    blocks: Indices = field(repr=False, compare=False)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -81,10 +82,11 @@ class Problem:
         return self.feeder.open_switches if self.start is None else self.start
 
     def restorer(self) -> Restorer:
-        """One for each thread, kept from task to task."""
-        if getattr(_latest, "problem", None) is not self:
-            _latest.problem, _latest.restorer = self, Restorer(self)
-        restorer: Restorer = _latest.restorer
+        """Each thread keeps its last two from task to task: an outage is planned with crews and without."""
+        kept: dict[Problem, Restorer] = vars(_latest).setdefault("restorers", {})
+        kept[self] = restorer = kept.pop(self, None) or Restorer(self)
+        if len(kept) > 2:
+            del kept[next(iter(kept))]
         return restorer
 
 
@@ -279,6 +281,7 @@ class Restorer:
             kw=round(sum(kw_by_bus.values(), 0.0), 6),
             critical_kw=round(sum((kw_by_bus.get(bus, 0.0) for bus in self._critical), 0.0), 6),
             customers=int(self.blocks.customers[lost].sum()),
+            blocks=lost,
         )
 
 

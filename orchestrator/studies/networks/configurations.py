@@ -22,8 +22,8 @@ from orchestrator.model.state import State
 from orchestrator.operations.limits import Rules
 from orchestrator.studies.common.candidates import Candidate, Group
 from orchestrator.studies.common.network_checks import Checked, judge_networks
+from orchestrator.studies.common.network_tables import network_cells
 from orchestrator.studies.common.session import Session
-from orchestrator.studies.networks.tables import network_cells
 from orchestrator.topology.graph import SiteGraph
 from orchestrator.topology.radial import RadialStates
 

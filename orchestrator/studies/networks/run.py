@@ -21,13 +21,13 @@ from orchestrator.scenario.resolved import ResolvedScenario
 from orchestrator.scenario.scenario import PathLike, Scenario, resolve
 from orchestrator.scoring.indices import PERTURBATION_SEED
 from orchestrator.studies.common.candidates import Enumerator, Group
+from orchestrator.studies.common.choquet_tables import TIE_COLUMNS, tie_rows
 from orchestrator.studies.common.network_checks import Checked, check, judge_networks
+from orchestrator.studies.common.network_tables import Tables, cases_table, possible_networks_table
 from orchestrator.studies.common.outage_networks import baseline_kw, outage_group
 from orchestrator.studies.common.session import RunOptions, Session, describing_options, running
-from orchestrator.studies.networks.choquet import TIE_COLUMNS, tie_rows
 from orchestrator.studies.networks.configurations import Configurations, Widened, radial_states
 from orchestrator.studies.networks.result import Details, StudiedOutage, StudyResult
-from orchestrator.studies.networks.tables import Tables, cases_table, possible_networks_table
 
 
 @describing_options

@@ -56,7 +56,7 @@ def _choice(cases: pd.DataFrame, networks: pd.DataFrame, details: Details) -> li
             f"Choose {best['case']}{about}: it has the highest validated FNRI, {best['fnri']:.4f}"
             + (f", {gain} times that of {base}" if gain else "")
             + (f", level with {listing(map(str, equals))}" if equals else "")
-            + ". Cost is not part of the index."
+            + ". Cost is not part of the index: `feeder compare` says which case is worth its price."
         )
     own = networks[networks["case"] == best["case"]]
     answer.append(

@@ -15,7 +15,7 @@ from orchestrator.studies.common.planning.studied_case import StudiedCase
 
 FILE_NAME = "plans.yaml"
 _KEPT_KEYS = {"assumptions", "critical_loads", "priorities", "limits", "paths", "scoring", "restoration"}
-_KEPT_KEYS |= {"storm", "costs", "seed"}
+_KEPT_KEYS |= {"reliability", "storm", "costs", "seed"}
 
 
 def asked_plans(asked: str | Sequence[str] | None, known: Iterable[str], file: str) -> list[str]:
@@ -33,6 +33,8 @@ def scenario_files(studied: StudiedCase, plans: Mapping[str, Changes]) -> dict[s
     files = {f"feeder/{name}": text for name, text in table_files(studied.feeder).items()}
     content: dict[str, Any] = {"format": FORMAT, "name": f"{scenario.name}-plans", "feeder": "feeder"}
     content |= scenario.spec.model_dump(mode="json", include=_KEPT_KEYS, exclude_defaults=True)
+
+    content.get("reliability", {}).pop("branches", None)  # the tables hold its rates
 
     # These may name switches that only another case has.
     switches = {switch.name for switch in studied.feeder.switches}

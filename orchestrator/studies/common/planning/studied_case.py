@@ -95,7 +95,7 @@ class StudiedCase:
 
     @cached_property
     def mean_load(self) -> float:
-        return float(np.mean(self.profiles.load))
+        return self.scenario.mean_load
 
     @cached_property
     def grid(self) -> Grid:

@@ -13,8 +13,8 @@ from orchestrator.scenario.resolved import ResolvedScenario
 from orchestrator.scoring.indices import INDICES, composite
 from orchestrator.scoring.supply_metrics import PATH_METRICS, path_metrics
 from orchestrator.studies.common.candidates import Group
+from orchestrator.studies.common.choquet_tables import ChoquetTables
 from orchestrator.studies.common.network_checks import Checked
-from orchestrator.studies.networks.choquet import ChoquetTables
 
 METRICS = list(dict.fromkeys([*INDICES["tri"].metrics, *INDICES["fnri"].metrics]))
 _NETWORK_COLUMNS = [

@@ -1,0 +1,1 @@
+"""What a feeder's outages cost in a year, and what a change to it is worth."""
