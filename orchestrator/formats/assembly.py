@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Container, Mapping, Sequence
 from dataclasses import replace
 
+from orchestrator.formats.customers import counted_once
 from orchestrator.formats.details import with_usable_emergency
 from orchestrator.formats.notes import Notes
 from orchestrator.model.elements import (
@@ -46,11 +47,13 @@ def assembled(
     placed: Callable[[str, str], Fault],
     reverse_controls: Mapping[str, TapControl],
     bus_owners: Mapping[str, str],
+    counted: Container[str],
 ) -> Feeder:
     """`placed` finds the file and line for a problem with the element that has a key.
 
     `reverse_controls` are, by name, the settings that regulators follow when they are fed from their output.
     `bus_owners` are the `part_of` of the buses that have one.
+    `counted` has the keys of the loads whose customers the model states.
     """
     phases: dict[str, set[str]] = defaultdict(set)
     kept = []
@@ -87,7 +90,7 @@ def assembled(
         transformers=tuple(each for each in kept if isinstance(each, Transformer)),
         regulators=tuple(each for each in kept if isinstance(each, Regulator)),
         capacitors=tuple(each for each in kept if isinstance(each, Capacitor)),
-        loads=tuple(each for each in kept if isinstance(each, Load)),
+        loads=counted_once([each for each in kept if isinstance(each, Load)], counted, notes),
         ders=tuple(each for each in kept if isinstance(each, Der)),
     )
     if found := [placed(key, problem) for key, problem in problems(feeder)]:

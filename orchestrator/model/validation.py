@@ -30,6 +30,7 @@ from orchestrator.model.elements import (
 )
 from orchestrator.model.errors import did_you_mean, listing
 from orchestrator.model.feeder import Feeder
+from orchestrator.model.rates import MOST_FAULTS_PER_KM_YEAR, MOST_FAULTS_PER_YEAR, MOST_REPAIR_H
 
 _ASSET_CLASSES = get_args(AssetClass)
 _COEFFICIENT_COUNTS = {"zip": 6, "exponential": 2}
@@ -105,9 +106,7 @@ def _detail_problems(feeder: Feeder, element: Element) -> Iterator[str]:
     yield from _sizes_problems(element, _ABOVE_ZERO)
     if isinstance(element, Line | Transformer | Regulator):
         yield from _word_problems("asset_class", element.asset_class, _ASSET_CLASSES)
-        for name in ("failures_per_year", "temporary_faults_per_year"):
-            if (rate := getattr(element, name)) is not None and not 0 <= rate < math.inf:
-                yield f"has {name} {rate:g}, which must be zero or more"
+        yield from _rate_problems(element)
     if isinstance(element, Line | Transformer) and element.device:
         yield from (f"has a device that {problem}" for problem in _device_problems(element.device))
         if isinstance(element, Line) and not element.switch:
@@ -120,9 +119,22 @@ def _detail_problems(feeder: Feeder, element: Element) -> Iterator[str]:
         yield f"has phase_kva {element.phase_kva:g}, which is more than the {element.rated_kva:g} kVA of all its phases"
 
 
+def _rate_problems(branch: Line | Transformer | Regulator) -> Iterator[str]:
+    most = MOST_FAULTS_PER_YEAR
+    if isinstance(branch, Line):  # a short one may stand for a piece of equipment
+        most = min(most, MOST_FAULTS_PER_KM_YEAR * max(branch.length_km, 1.0))
+    for name in ("failures_per_year", "temporary_faults_per_year"):
+        if (rate := getattr(branch, name)) is not None and not 0 <= rate <= most:
+            yield f"has {name} {rate:g}, which must be from 0 to {most:g}; is it in another unit?"
+    if branch.repair_h is not None and branch.repair_h > MOST_REPAIR_H:
+        yield f"takes {branch.repair_h:g} h to repair, which is more than a year; is it in another unit?"
+
+
 def _device_problems(device: Device) -> Iterator[str]:
     yield from _word_problems("kind", device.kind, get_args(DeviceKind))
     yield from _word_problems("end", device.end, get_args(DeviceEnd))
+    if device.saves_fuses and device.kind not in ("recloser", "breaker"):
+        yield f"is a {device.kind}, but only a recloser or a breaker saves fuses"
     yield from _sizes_problems(device, _DEVICE_ABOVE_ZERO)
     for name in _CURVES:
         yield from _label_problems(name, getattr(device, name))

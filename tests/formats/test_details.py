@@ -4,6 +4,7 @@ import pytest
 
 import orchestrator as fo
 from orchestrator.engines.importing import import_model
+from orchestrator.formats.dss.writer import DssModel
 from orchestrator.formats.tables.writer import table_files
 from orchestrator.model.elements import Device
 from tests.formats.checks import largest_gap_pu, noted, written
@@ -126,6 +127,59 @@ def test_failure_rates_are_per_unit_of_length_and_only_where_stated(tmp_path):
     assert found == [*cases.values(), (0.015, 0, 200)]
 
 
+@pytest.mark.parametrize(
+    ("properties", "message"),
+    [
+        ("\n~ faultrate=-1", "m.dss:4: faultrate must be zero or more, not -1"),
+        ("\n~ pctperm=150", "m.dss:4: pctperm must be from 0 to 100, not 150"),
+        ("\n~ repair=-3", "m.dss:4: repair must be from 0 to 8760 hours, not -3"),
+        ("\nBatchEdit Line..* repair=1e5", "m.dss:4: repair must be from 0 to 8760 hours"),
+        ("faultrate=1e6", "m.dss:3: line l has .*(1e.06|[28]00000)"),
+        ("length=30 units=ft faultrate=0.05", "m.dss:3: line l has a faultrate of 0.05 .* 164 faults a km a year"),
+        (
+            "\nNew Transformer.t buses=[a t] kvs=[12.47 4] faultrate=400",
+            "m.dss:4: transformer t has failures_per_year 400",
+        ),
+    ],
+)
+def test_a_negative_or_absurd_rate_is_refused_at_its_line(properties, message, tmp_path):
+    with pytest.raises(fo.InputError, match=message):
+        dss(tmp_path, f"New Line.l bus1=a bus2=b linecode=plain {properties}\n")
+
+
+def test_opendss_default_rate_for_each_foot_is_no_rate(tmp_path):
+    feeder = dss(tmp_path, "", ["linecode=plain length=900 units=ft faultrate=0.1 pctperm=20 repair=3"])
+    assert feeder.lines[0].failures_per_year is None
+    assert noted(feeder, "is OpenDSS's default, and is not used: l0")
+
+
+def test_a_customer_drawn_as_two_loads_is_counted_once(tmp_path):
+    customers = {
+        "left bus1=s0.1 kw=2": 1,
+        "right bus1=s0.2 kw=3": 0,
+        "lone bus1=s0.2 kw=3": 1,
+        "stated_1 bus1=s1.1 kw=2 numcust=1": 1,
+        "stated_2 bus1=s1.2 kw=2 numcust=1": 1,
+        "shop-1 bus1=a.1 kw=4 model=2": 1,
+        "shop-2 bus1=a.1 kw=4 model=3": 0,
+        "mill-2 bus1=a.1 kw=4 model=1": 1,
+        "house1 bus1=a.2 kw=5": 1,
+        "house2 bus1=a.2 kw=5": 1,
+        "roof bus1=a.2 kw=-3": 0,
+        "farm bus1=a.3 kw=-3": 1,
+    }
+    text = "".join(
+        f"New Transformer.t{n} phases=1 windings=3 buses=[a.1 s{n}.1.0 s{n}.0.2] kvs=[7.2 .12 .12] kvas=[50 50 50]\n"
+        for n in range(2)
+    )
+    text += "".join(f"New Load.{load} phases=1 kv={7.2 if '=a.' in load else 0.12}\n" for load in customers)
+    feeder = dss(tmp_path, text)
+    assert [load.customers for load in feeder.loads] == list(customers.values())
+    assert noted(feeder, "each 120 V leg of one bus is one customer, so no customer is counted at: right")
+    again = fo.load_feeder(written(tmp_path, "again.dss", DssModel(feeder).text()))
+    assert [load.customers for load in again.loads] == list(customers.values())
+
+
 def test_a_split_load_counts_its_customers_once(tmp_path):
     feeder = dss(
         tmp_path,
@@ -203,6 +257,8 @@ def test_gridlabd_classes_are_devices(tmp_path):
         (None, None, None, "station"),
     ]
     assert [load.customers for load in feeder.loads] == [1, 0]
+    with pytest.raises(fo.InputError, match=r"m.glm:\d+: .*sectionalizer_1 has a mean_repair_time under zero"):
+        fo.load_feeder(written(tmp_path, "m.glm", text.replace("90 min", "-90 min")))
 
 
 def test_a_fuse_has_the_impedance_that_gridlabd_gives_it(tmp_path, simulators):
@@ -252,6 +308,9 @@ def test_tables_without_details_stay_without(tmp_path):
         ("device_rating_a|40", "|", "lines.csv:2: device_rating_a is given, but no device"),
         ("asset_class|trunk", "|", 'lines.csv:2: asset_class is "trunk"'),
         ("failures_per_year|-1", "|", "lines.csv:2: failures_per_year must be at least 0"),
+        ("failures_per_year|1e6", "|", "lines.csv:2: line 1-2 has failures_per_year 1e.06, which must be from 0 to"),
+        ("repair_h|9000", "|", "lines.csv:2: line 1-2 takes 9000 h to repair"),
+        ("device,saves_fuses|fuse,yes", "|", "lines.csv:2: .*only a recloser or a breaker"),
         ("part_of|line 9", "|", 'lines.csv:2: line 1-2 is part of "line 9"'),
         ("part_of|line 1-2", "|", "lines.csv:2: .*itself a part"),
         ("|", "customers|2.5", "loads.csv:2: customers must be a whole number"),

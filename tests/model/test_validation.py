@@ -16,7 +16,7 @@ from tests.random_feeders import der, feeder_of, line, load
         ({"device": Device(kind="gate"), "switch": True}, {}, 'kind "gate"'),
         ({"device": Device(rating_a=0), "switch": True}, {}, "rating_a 0"),
         ({"emergency_a": math.nan}, {}, "emergency_a nan"),
-        ({"temporary_faults_per_year": -1}, {}, "must be zero or more"),
+        ({"temporary_faults_per_year": -1}, {}, "must be from 0 to 20"),
         ({"asset_class": "trunk"}, {}, 'asset_class "trunk"'),
         ({}, {"phase_kva": 200}, "more than the 125 kVA"),
     ],

@@ -114,6 +114,9 @@ class _Reader:
             lambda key, problem: Fault(problem, *script.origins.get(self.origins.get(key, ""), (script.file, None))),
             self.transformers.reverse_controls,
             bus_owners,
+            counted={
+                key for key, origin in self.origins.items() if script.ours or script.stated.text(origin, "numcust")
+            },
         )
 
     def _remarked_buses(self) -> Iterator[tuple[str, str]]:

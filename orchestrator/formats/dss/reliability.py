@@ -6,9 +6,12 @@ from orchestrator.formats.details import Details
 from orchestrator.formats.dss.script import Script
 from orchestrator.formats.dss.wiring import Record
 from orchestrator.model.elements import KM_PER_UNIT, Branch, Line
+from orchestrator.model.errors import InputError
+from orchestrator.model.rates import MOST_FAULTS_PER_KM_YEAR
 
 KM_PER_UNIT_NUMBER = (0, KM_PER_UNIT["mile"], KM_PER_UNIT["kft"], 1, 1e-3, KM_PER_UNIT["ft"], 2.54e-5, 1e-5, 1e-6)
-_LINE_PERMANENT_PCT = 20.0  # OpenDSS's default
+_LINE_FAULTRATE, _LINE_PERMANENT_PCT = 0.1, 20.0  # OpenDSS's defaults
+_SWITCH_KM = 0.002  # a line no longer than this stands for a device
 
 
 def stated_reliability(script: Script, key: str, record: Record) -> Details:
@@ -23,13 +26,24 @@ def stated_reliability(script: Script, key: str, record: Record) -> Details:
     if (rate := number("faultrate")) is None:
         return found
     name, length = script.spelled(key), record.get("length", 1.0)
+    length_km = length * KM_PER_UNIT_NUMBER[record.get("units", 0)]
     if stated.number(key, "faultrate") is None:
         script.notes.add("a line code's faultrate is used for its lines, though OpenDSS itself ignores it")
         if record["units"] and record["code_units"]:
             length *= KM_PER_UNIT_NUMBER[record["units"]] / KM_PER_UNIT_NUMBER[record["code_units"]]
-    if (permanent_pct := number("pctperm")) is None or permanent_pct > 100:
+    if (permanent_pct := number("pctperm")) is None:
         permanent_pct = _LINE_PERMANENT_PCT if key.startswith("line.") else 100.0
-        script.notes.add(f"without a pctperm up to 100, {permanent_pct:g}% of faultrate is taken as permanent", name)
+        script.notes.add(f"without a pctperm, {permanent_pct:g}% of faultrate is taken as permanent", name)
+    per_km = rate * length / length_km if length_km > _SWITCH_KM and not script.ours else 0.0
+    if rate == _LINE_FAULTRATE and per_km > MOST_FAULTS_PER_KM_YEAR:  # programs write the default whatever the unit
+        script.notes.add(f"a faultrate of {rate:g} for each foot or metre is OpenDSS's default, and is not used", name)
+        return found
+    if per_km * max(permanent_pct, 100 - permanent_pct) / 100 > MOST_FAULTS_PER_KM_YEAR:
+        whose = "a" if stated.number(key, "faultrate") is not None else f"from {script.titled(code)} a"
+        raise InputError(
+            f"has {whose} faultrate of {rate:g} for each unit of length, which is {per_km:,.0f} faults a km a year; "
+            f"more than {MOST_FAULTS_PER_KM_YEAR:g} is taken for a mistake"
+        )
     return found | {
         "failures_per_year": float(f"{rate * length * permanent_pct / 100:.11g}"),
         "temporary_faults_per_year": float(f"{rate * length * (100 - permanent_pct) / 100:.11g}"),

@@ -5,10 +5,13 @@ from __future__ import annotations
 import math
 import operator
 import re
+import sys
 from collections.abc import Callable, Iterable, Iterator
 
 from orchestrator.formats.dss.syntax import engine_spelling, is_yes, items, unquoted
 from orchestrator.formats.notes import Notes
+from orchestrator.model.errors import InputError
+from orchestrator.model.rates import MOST_REPAIR_H
 
 DEVICE_CLASSES = ("relay", "recloser", "fuse", "swtcontrol")  # of several on one branch, the first counts
 # Property: the classes of the objects that it names, which lend theirs.
@@ -24,6 +27,12 @@ _VALUES = (
     "groundfast grounddelayed"
 )
 KEPT = frozenset((*_VALUES.split(), *_LENDERS, "like"))
+# OpenDSS itself takes any number for these. The most for a faultrate depends on the length.
+_RANGES = {
+    "faultrate": (sys.float_info.max, "zero or more"),
+    "pctperm": (100.0, "from 0 to 100"),
+    "repair": (MOST_REPAIR_H, f"from 0 to {MOST_REPAIR_H:g} hours"),
+}
 _OPERATORS = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv, "^": math.pow}
 _FUNCTIONS: dict[str, Callable[[float], float]] = {
     "sqr": lambda value: value * value,
@@ -50,7 +59,11 @@ class Stated:
             named = tuple(f"{kind}.{_folded(name)}" for name in names for kind in _LENDERS[quantity])
             self._lenders[key] = named + (self._lenders.get(key, ()) if len(_LENDERS[quantity]) > 1 else ())
         else:
-            self._texts.setdefault(key, {})[quantity] = unquoted(value).strip()
+            text = self._texts.setdefault(key, {})[quantity] = unquoted(value).strip()
+            if quantity in _RANGES:
+                most, words = _RANGES[quantity]
+                if (number := _evaluated(text)) < 0 or number > most:
+                    raise InputError(f"{quantity} must be {words}, not {text[:40]}")
 
     def add_to_batch(self, pattern: str, keys: Iterable[str], quantity: str, value: str) -> None:
         """`pattern` is a class, a dot and a regular expression."""

@@ -103,6 +103,7 @@ def feeder_from(catalogue: Catalogue, constructions: Constructions, solved: bool
         placed,
         {},
         bus_owners,
+        counted=elements if script.ours else (),
     )
     return _as_newton_solves_it(feeder) if catalogue.newton and not script.ours else feeder
 
@@ -118,6 +119,8 @@ def _detailed(holder: GlmObject, made: Iterable[Element]) -> Iterator[Element]:
 
 def _with_repair_time(link: GlmObject, made: Iterable[Element]) -> Iterator[Element]:
     repair_h = link.real("mean_repair_time") / 3600 if "mean_repair_time" in link else 0.0
+    if repair_h < 0:
+        raise link.error("has a mean_repair_time under zero")
     for each in made:
         yield replace(each, repair_h=repair_h) if isinstance(each, Asset) and repair_h > 0 else each
 
