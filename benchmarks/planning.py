@@ -1,6 +1,6 @@
 """The planners and the storm study against their targets.
 
-    python benchmarks/planning.py [ties] [synthetic74] [9500] [storms]
+    python benchmarks/planning.py [synthetic74] [9500] [storms]
 
 Times are of whole library calls, which start both simulators and confirm the answer, unless a line says otherwise.
 Each is on the clock, with the CPU time of the calling process beside it. `9500` needs FEEDER_CORPUS.
@@ -45,13 +45,6 @@ def timed(what, run, target="", repeats=1):
         times.append((time.perf_counter() - start, time.process_time() - cpu_start))
     print(f"{what}: {min(times)[0]:.2f} s, CPU {min(times)[1]:.2f} s" + (f" (target {target})" if target else ""))
     return answer, min(times)[1]
-
-
-def ties():
-    scenario = fo.load_scenario("bw33")
-    what = "bw33, 96 ties by the two-point estimate, warm"
-    timed(f"{what}, native engine only", lambda: fo.plan_ties(scenario, engine="native", workers=1), "1 s", 5)
-    timed(f"{what}, confirmed", lambda: fo.plan_ties(scenario, workers=1), repeats=3)
 
 
 def synthetic74():
@@ -102,7 +95,7 @@ def storms():
 
 
 if __name__ == "__main__":
-    benchmarks = {"ties": ties, "synthetic74": synthetic74, "9500": large, "storms": storms}
+    benchmarks = {"synthetic74": synthetic74, "9500": large, "storms": storms}
     for name in sys.argv[1:] or benchmarks:
         benchmarks[name]()
     peaks_mb = [resource.getrusage(who).ru_maxrss / 1024 for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)]
