@@ -60,8 +60,12 @@ class Protection:
             found.update(self.section_of[bus] for bus in buses)
         return frozenset(found)
 
-    def clearing(self, faulted: frozenset[Section]) -> Clearing:
-        trips = [self.trips(section) for section in faulted]
+    def clearing(self, faulted: frozenset[Section], unaided: bool = False) -> Clearing:
+        """If no crew comes, it matters that a sectionalizer opens and its recloser closes again `unaided`."""
+        trips = [
+            ([opened], []) if unaided and (opened := self.sectionalizer(section)) else self.trips(section)
+            for section in faulted
+        ]
         tripped = {each for devices, _ in trips for each in devices}
         sources = {each for _, own in trips for each in own}
         zone = self._reach(faulted, lambda each: not each.isolates and each not in tripped)

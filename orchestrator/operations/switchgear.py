@@ -41,7 +41,7 @@ class Switchgear:
 
 
 def switchgear_of(feeder: Feeder, rules: SwitchingRules, open_switches: frozenset[str]) -> list[Switchgear]:
-    """Without those that can neither clear a fault nor be moved: to an operator they are plain conductor, or a gap."""
+    """Without those that can neither open by themselves nor be moved: to an operator they are plain conductor, or a gap."""
     found = []
     for branches in _gangs(feeder, open_switches):
         first, devices = branches[0], [device_of(branch) for branch in branches]
@@ -51,7 +51,8 @@ def switchgear_of(feeder: Feeder, rules: SwitchingRules, open_switches: frozense
         clears_faults = closed and all(device.clears_faults for device in devices)
         movable = not (manual and rules.remote_only)
         transfers = movable and bool(switches) and all(device.kind != "fuse" for device in devices)
-        if rules.stuck.isdisjoint(switches) and (transfers or clears_faults or (closed and movable)):
+        opens = clears_faults or (closed and (movable or devices[0].kind == "sectionalizer"))
+        if rules.stuck.isdisjoint(switches) and (transfers or opens):
             found.append(
                 Switchgear(
                     branches=tuple(branches),

@@ -121,7 +121,7 @@ class Zones:
 
     def _isolation(self, faulted: frozenset[Section], lost: frozenset[str]) -> Isolation:
         if self._rules.isolation == "zone":
-            clearing = self.protection.clearing(faulted)
+            clearing = self.protection.clearing(faulted, unaided=self._rules.remote_only)
         else:
             # The sound phases of a damaged gang are opened, so that nothing is left on part of its phases.
             hit = (each for each in self.switches if each.closed and len(each.branches) > 1)

@@ -59,6 +59,8 @@ def stage_of(restorer: Restorer, key: Hashable, situation: Situation, plan: Plan
     opened = {each for choice in plan.choices for each in (*choice.moved, *choice.isolating)}
     # A device that trips and stays open needs nobody; one that must close again does.
     operated = opened.symmetric_difference(restorer.zones.after(situation.out).clearing.tripped)
+    faulted, _ = restorer.zones.fault(situation.out)
+    operated.update(filter(None, map(restorer.zones.protection.sectionalizer, faulted)))  # it may have to close again
     return Stage(
         key=key,
         situation=situation,
