@@ -41,7 +41,7 @@ class Switchgear:
 
 
 def switchgear_of(feeder: Feeder, rules: SwitchingRules, open_switches: frozenset[str]) -> list[Switchgear]:
-    """Without those that can neither open by themselves nor be moved: to an operator they are plain conductor, or a gap."""
+    """Without those that neither open by themselves nor can be moved: they are plain conductor, or a gap."""
     found = []
     for branches in _gangs(feeder, open_switches):
         first, devices = branches[0], [device_of(branch) for branch in branches]
