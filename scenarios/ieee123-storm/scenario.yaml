@@ -18,7 +18,8 @@ assumptions:
   - The storm, its regions, the crews, the priorities, the hourly profiles, the outside tie and the budgets are ours.
   - Only the trunk may go underground.
   - The pole curve is our fit to a public table of 40-year-old poles after Salman, Li and Stewart (2015). It and the other curves are illustrative.
-  - Costs are those of Int. J. Electrical Power and Energy Systems 141 (2022) 108116. The cost of a tie is ours.
+  - Costs are those of Int. J. Electrical Power and Energy Systems 141 (2022) 108116. Those of a tie, a recloser and a generator are assumed.
+  - The failure rates, repair times and switching times are assumed, not measured.
   - Loading may reach 125%, because the normal state draws 629 A through the 530 A conductor at the feeder head.
 
 cases:
@@ -29,6 +30,16 @@ cases:
     ders:
       - {bus: 49, kw: 450, kva: 562.5, output_kw: 0}
       - {bus: 77, kw: 450, kva: 562.5, output_kw: 0}
+
+reliability:
+  manual_switching_h: 1
+  remote_switching_h: 0.1
+  rates:
+    overhead: {failures_per_km_year: 0.12, temporary_faults_per_km_year: 0.4, repair_h: 4}
+    cable: {failures_per_km_year: 0.04, repair_h: 10}
+    regulator: {failures_per_year: 0.01, repair_h: 6}
+    switch: {failures_per_year: 0.002, repair_h: 4}
+    service_transformer: {failures_per_year: 0.01, repair_h: 6}
 
 storm:
   wind_m_s: 46
@@ -51,10 +62,12 @@ costs:
   currency: EUR
   discount_rate: 0.075
   switch: {capital: 14520, life_years: 40, upkeep: 435}
+  recloser: {capital: 35000, life_years: 30, upkeep: 700}
   underground_km: {capital: 170751, life_years: 40, upkeep: 1772}
   tie_km: {capital: 170751, life_years: 40, upkeep: 1772}
   pv_kw: {capital: 1081, life_years: 15, upkeep: 32}
   battery_kwh: {capital: 156, life_years: 15, upkeep: 5}
+  gas_kw: {capital: 700, life_years: 20, upkeep: 20}
   lost_load_kwh: 20
 
 plan:
