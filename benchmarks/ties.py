@@ -1,6 +1,6 @@
 """The tie planner against its targets.
 
-    python benchmarks/ties.py
+python benchmarks/ties.py
 """
 
 from measuring import run_feeder

@@ -28,9 +28,9 @@ class Exposure:
         repair_h, log_survival = np.zeros(len(tree)), np.zeros(len(tree))
         for node, lines in enumerate(tree.lines):
             for line in lines:
-                probability = storm.failure_probability(line, buried=buried)
-                repair_h[node] += probability * storm.repair_h(line)
-                log_survival[node] += np.log1p(-min(probability, _CERTAIN))
+                breaks = storm.breaks(line, buried=buried)
+                repair_h[node] += breaks.mean * storm.repair_h(line)
+                log_survival[node] += np.log1p(-min(breaks.chance, _CERTAIN))
         return cls(repair_h, log_survival)
 
     def where(self, chosen: Flags, other: Exposure) -> Exposure:

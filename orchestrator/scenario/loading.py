@@ -180,7 +180,7 @@ def _resolved(document: Document, spec: ScenarioFile, model: Feeder, name: str) 
             stuck=frozenset(switches(spec.restoration.stuck, "restoration", "stuck")),
         ),
         profiles=_profiles(document, spec, model, feeders),
-        planning=resolved_planning(document, spec, with_every_switch),
+        planning=resolved_planning(document, spec, common, with_every_switch),
     )
     return replace(scenario, outages=_outages(document, scenario))
 

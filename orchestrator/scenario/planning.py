@@ -11,9 +11,7 @@ from orchestrator.scenario.plans.hardening import HardeningSpec
 from orchestrator.scenario.plans.ties import TiesSpec
 from orchestrator.scenario.plans.zones import ZonesSpec
 from orchestrator.scenario.reliability import ReliabilitySpec
-from orchestrator.scenario.sections import (
-    Section,
-)
+from orchestrator.scenario.sections import Name, Section
 from orchestrator.scenario.storms import StormSpec
 
 
@@ -28,6 +26,8 @@ class PlanningSections(Section):
 
     reliability: ReliabilitySpec = ReliabilitySpec()
     storm: StormSpec | None = None
+    storms: dict[Name, StormSpec] = {}
+    """Several storms by name, each with its per_year."""
     costs: Costs = Costs()
     plan: Plans = Plans()
     seed: Annotated[int, Field(ge=0)] = 0

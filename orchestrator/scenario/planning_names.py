@@ -14,20 +14,25 @@ from orchestrator.scenario.planning import PlanningSections
 from orchestrator.scenario.plans.ties import TiesSpec
 from orchestrator.scenario.sections import Tie
 from orchestrator.scenario.storm_reading import StormReader
+from orchestrator.scenario.storms import StormSpec
 
 
 @dataclass(frozen=True, kw_only=True)
 class Planning:
-    """The storm, and each list of names under `plan` in the feeder's own spelling."""
+    """The storms, and each list of names under `plan` in the feeder's own spelling."""
 
-    storm: Storm | None = None
-    region_of: Mapping[str, str] = field(default_factory=dict)  # by line name
+    storms: tuple[Storm, ...] = ()  # `storm` first, then `storms`
     names: Mapping[tuple[str, str], tuple[str, ...]] = field(default_factory=dict)  # by plan and key
     notes: tuple[str, ...] = ()
 
+    @property
+    def storm(self) -> Storm | None:
+        """The first."""
+        return self.storms[0] if self.storms else None
 
-def resolved_planning(document: Document, spec: PlanningSections, feeder: Feeder) -> Planning:
-    """Faults go to the document. `feeder` holds every line that any case has."""
+
+def resolved_planning(document: Document, spec: PlanningSections, common: Feeder, feeder: Feeder) -> Planning:
+    """Faults go to the document. `feeder` is the `common` one with every line that any case has."""
     names: dict[tuple[str, str], tuple[str, ...]] = {}
 
     def resolve(plan: str, key: str, references: Sequence[str] | None, find: Callable[[str], str]) -> None:
@@ -70,10 +75,14 @@ def resolved_planning(document: Document, spec: PlanningSections, feeder: Feeder
         resolve("ties", "from_buses", ties.from_buses, bus)
         resolve("ties", "to_buses", ties.to_buses, bus)
         _check_ties(document, ties, feeder)
-    if spec.storm is None:
-        return Planning(names=names)
-    reader = StormReader(document, spec.storm, feeder)
-    return Planning(storm=reader.storm(), region_of=reader.region_of, names=names, notes=tuple(reader.notes))
+    sections: dict[tuple[str, ...], StormSpec] = {("storm",): spec.storm} if spec.storm else {}
+    sections |= {("storms", name): each for name, each in spec.storms.items()}
+    if spec.storm and "storm" in spec.storms:
+        message = 'the section `storm` is already called "storm"; give this one another name'
+        document.faults.add(message, document.file, document.line("storms", "storm"))
+    readers = [StormReader(document, location, each, common, feeder) for location, each in sections.items()]
+    notes = tuple(note for reader in readers for note in reader.notes)
+    return Planning(storms=tuple(reader.storm() for reader in readers), names=names, notes=notes)
 
 
 def named_tie(feeder: Feeder, tie: Tie) -> Tie:

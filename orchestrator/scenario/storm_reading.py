@@ -8,9 +8,18 @@ import networkx as nx
 
 from orchestrator.formats.tables.rows import Row
 from orchestrator.formats.tables.sheet import read_table
-from orchestrator.hazards.fragility import Curve, Lognormal, Storm, Tabulated, Weather, is_exposed
+from orchestrator.hazards.fragility import (
+    Curve,
+    Lognormal,
+    Storm,
+    Tabulated,
+    Weather,
+    exposed_lines,
+    is_exposed,
+    is_underground,
+)
 from orchestrator.model.elements import Line
-from orchestrator.model.errors import InputError, did_you_mean
+from orchestrator.model.errors import InputError, did_you_mean, listing
 from orchestrator.model.feeder import Feeder
 from orchestrator.scenario.document import Document
 from orchestrator.scenario.storm_table import STORM_LINES
@@ -19,25 +28,38 @@ from orchestrator.topology.graph import SiteGraph
 
 
 class StormReader:
-    def __init__(self, document: Document, spec: StormSpec, feeder: Feeder) -> None:
-        self._document, self._spec, self._feeder = document, spec, feeder
-        self.region_of: dict[str, str] = {}
+    """`common` is the feeder before any case changes it, and `feeder` has every case's lines."""
+
+    def __init__(
+        self, document: Document, location: tuple[str, ...], spec: StormSpec, common: Feeder, feeder: Feeder
+    ) -> None:
+        self._document, self._location, self._spec = document, location, spec
+        self._common, self._feeder = common, feeder
+        self._cables: set[str] = set()
+        self._sheltered: list[str] = []
+        self._region_of: dict[str, str] = {}
         self.notes: list[str] = []
         self._poles: dict[str, int] = {}
         self._known: dict[str, float] = {}
         for region, extent in spec.regions.items():
             for index, reference in enumerate(extent.lines):
-                with document.at("storm", "regions", region, "lines", index):
+                with document.at(*location, "regions", region, "lines", index):
                     self._place(feeder.find_line(reference), region)
         if spec.lines:
-            with document.at("storm", "lines"):
+            with document.at(*location, "lines"):
                 self._read(Path(document.file).parent / spec.lines.replace("\\", "/"))
-        self.region_of = self._regions_below() | self.region_of
+        self._region_of = self._regions_below() | self._region_of
+        title = "storm" if len(location) == 1 else f"storm {location[-1]}"
         self.notes += [
-            f'the storm\'s region "{region}" holds no line'
+            f'the {title}\'s region "{region}" holds no line'
             for region in spec.regions
-            if region not in self.region_of.values()
+            if region not in self._region_of.values()
         ]
+        if self._sheltered:
+            self.notes.append(
+                f"storms break only primary and subtransmission spans, so the failure_probability of line "
+                f"{listing(self._sheltered)} is left out; `assets` can correct a line's class"
+            )
 
     def storm(self) -> Storm:
         spec = self._spec
@@ -49,25 +71,29 @@ class StormReader:
             for name, region in spec.regions.items()
         }
         return Storm(
+            name=self._location[-1],
+            **spec.model_dump(include={"per_year", "crews", "samples", "tail", "repair_h_per_km", "repair_h_per_span"}),
             weather=Weather(spec.wind_m_s, spec.flood_m_s),
-            local_weather={line: weather[region] for line, region in self.region_of.items()},
+            local_weather={line: weather[region] for line, region in self._region_of.items()},
+            region_of=self._region_of,
             poles=self._poles,
             known_probability=self._known,
+            known_underground=frozenset(self._cables),
             span=_curve(spec.fragility.span),
             pole=_curve(spec.fragility.pole),
             conductor=_curve(spec.fragility.conductor),
             pole_flood=_curve(spec.fragility.pole_flood),
             cable_flood=_curve(spec.fragility.cable_flood),
             span_km=spec.span_m / 1000,
-            repair_h_per_km=spec.repair_h_per_km,
         )
 
     def _place(self, line: Line, region: str) -> None:
         alike = [name for name in self._spec.regions if name.casefold() == region.casefold()]
         region = alike[0] if len(alike) == 1 else region
         if region not in self._spec.regions:
-            raise InputError(f'region "{region}" is not in storm.regions{did_you_mean(region, self._spec.regions)}')
-        if (first := self.region_of.setdefault(line.name, region)) != region:
+            hint = did_you_mean(region, self._spec.regions)
+            raise InputError(f'region "{region}" is not in {".".join(self._location)}.regions{hint}')
+        if (first := self._region_of.setdefault(line.name, region)) != region:
             raise InputError(f'line "{line.name}" is in both the regions "{first}" and "{region}"')
 
     def _read(self, path: Path) -> None:
@@ -95,13 +121,19 @@ class StormReader:
             if probability and not is_exposed(line):
                 raise row.error(f'line "{line.name}" is a bare switch or a service drop, which storms do not break')
             self._known[line.name] = probability
+            stated_of = self._common.by_key.get(line.key, line)
+            assert isinstance(stated_of, Line)
+            if is_underground(stated_of):
+                self._cables.add(line.name)
+            if probability and line.key in self._common.by_key and line.name not in exposed_lines(self._common):
+                self._sheltered.append(line.name)
 
     def _regions_below(self) -> dict[str, str]:
         feeder = self._feeder
         at_site: dict[str, str] = {}
         for region, extent in self._spec.regions.items():
             for index, reference in enumerate(extent.below):
-                with self._document.at("storm", "regions", region, "below", index):
+                with self._document.at(*self._location, "regions", region, "below", index):
                     if (first := at_site.setdefault(feeder.site[feeder.find_bus(reference).name], region)) != region:
                         raise InputError(f'bus "{reference}" heads both the regions "{first}" and "{region}"')
         if not at_site:

@@ -13,6 +13,7 @@ from orchestrator.scenario.sections import (
     NotNegative,
     Positive,
     Probability,
+    RepairHours,
     Samples,
     Section,
 )
@@ -55,11 +56,11 @@ class FragilitySpec(Section):
     pole: CurveSpec | None = None
     """One pole, in wind."""
     conductor: CurveSpec | None = None
-    """The conductor of a whole overhead line, in wind."""
+    """The conductor of a whole overhead line, in wind; under repair_h_per_span, of one span."""
     pole_flood: CurveSpec | None = None
     """One pole, in a flood."""
     cable_flood: CurveSpec | None = None
-    """A whole underground line, in a flood."""
+    """A whole underground line, in a flood; under repair_h_per_span, each span_m of it."""
 
 
 class RegionSpec(Section):
@@ -80,9 +81,18 @@ class StormSpec(Section):
     lines: Name | None = None
     """A table with the column line, and any of region, poles and failure_probability."""
     repair_h_per_km: Positive = 5.0
+    """A failed line takes this times its whole length, so losses depend on how the model is cut into lines."""
+    repair_h_per_span: RepairHours | None = None
+    """In place of that, each broken span is a repair that takes one crew this long."""
     crews: Count | None = None
     """If given, storms are also played out with this many repair crews and the restoration search."""
     samples: Samples = 1000
     tail: Annotated[float, Field(gt=0, lt=1)] = 0.95
     """CVaR is the mean of the storms that are worse than this share of them."""
     per_year: Positive | None = None
+
+    @model_validator(mode="after")
+    def _one_repair_rule(self) -> Self:
+        if self.repair_h_per_span and "repair_h_per_km" in self.model_fields_set:
+            raise ValueError("takes repair_h_per_span or repair_h_per_km, not both")
+        return self

@@ -37,7 +37,7 @@ def asset_classes(feeder: Feeder) -> Mapping[str, AssetClass]:
         line.name: line.asset_class or _class_at(kv[line.from_bus])
         for line in feeder.lines
         # A line beside a regulator is the jumper that carries an open delta's common phase.
-        if _is_span(line, kv[line.from_bus]) and frozenset(line.buses) not in regulated
+        if is_span(line, kv[line.from_bus]) and frozenset(line.buses) not in regulated
     }
     low_voltage_only = not any(
         spans.get(line.name) == "primary" and kv[line.from_bus] > _SERVICE_KV for line in feeder.lines
@@ -67,7 +67,7 @@ def asset_classes(feeder: Feeder) -> Mapping[str, AssetClass]:
     return classes
 
 
-def _is_span(line: Line, kv: float) -> bool:
+def is_span(line: Line, kv: float) -> bool:
     """Surveyed low-voltage mains come in pieces of any length."""
     return bool(line.code) and (line.length_km > _SHORTEST_SPAN_KM or (kv <= _SERVICE_KV and not line.switch))
 

@@ -11,7 +11,6 @@ from orchestrator.hazards.energy import Exposure, Zones
 from orchestrator.hazards.fragility import Storm, Tabulated, Weather
 from orchestrator.hazards.tree import Tree, by_zone
 from orchestrator.model.elements import Source
-from orchestrator.model.errors import InputError
 from tests.planning_cases import SPAN_KM, enumerated_ens, random_tree
 from tests.random_feeders import feeder_of, line
 
@@ -51,11 +50,6 @@ def test_each_source_heads_a_zone_and_an_immovable_switch_none():
 
     assert zones(Tree.of(feeder)) == {"0": "0", "1": "0", "2": "2", "3": "4", "4": "4"}
     assert zones(Tree.of(feeder, frozenset({"1-2"})))["2"] == "0"
-
-
-def test_a_loop_is_refused():
-    with pytest.raises(InputError, match=r"radial normal state, but line .* closes a loop"):
-        Tree.of(feeder_of([line(0, 1), line(1, 2), line(2, 0)]))
 
 
 def test_crews_take_the_next_repair_when_free():

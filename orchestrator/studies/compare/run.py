@@ -110,7 +110,7 @@ def _checked_inputs(
         if value is not None and value < 0:
             raise InputError(f"{name} must be 0 or more, not {value}")
     rated = [fault_rates(scenario, feeder).rates for feeder in scenario.feeders.values()]
-    if not rated[0] and not scenario.planning.storm:
+    if not rated[0] and not scenario.planning.storms:
         message = "a comparison needs something to fail: give reliability.rates, or a storm with its per_year"
         raise scenario.error(message, "reliability")
     return scenario if seed is None else replace(scenario, spec=scenario.spec.model_copy(update={"seed": seed}))

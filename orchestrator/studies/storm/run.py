@@ -223,7 +223,7 @@ class _Study:
         return pd.DataFrame(
             {
                 "line": [line.name for line in lines],
-                "region": [studied.scenario.planning.region_of.get(line.name, "") for line in lines],
+                "region": [studied.storm.region_of.get(line.name, "") for line in lines],
                 "zone": [studied.tree.bus[zones.head[node]] for node in exposed.node],
                 "length_km": [line.length_km for line in lines],
                 "underground": [is_underground(line) for line in lines],

@@ -74,7 +74,7 @@ def test_a_line_takes_its_own_region_before_the_nearest_above(tmp_path):
     (tmp_path / "lines.csv").write_bytes("Line;Region\r\n17-18;East\r\n".encode("utf-16"))
     scenario = fo.load_scenario(tmp_path / "storm.yaml")
     regions = [
-        resolve(scenario).planning.region_of.get(line) for line in ("5-6", "6-7", "7-8", "8-9", "15-16", "17-18")
+        resolve(scenario).planning.storm.region_of.get(line) for line in ("5-6", "6-7", "7-8", "8-9", "15-16", "17-18")
     ]
     assert regions == [None, "east", "coast", "east", "coast", "east"]
     assert [resolve(scenario).planning.storm.local_weather[line] for line in ("6-7", "7-8")] == [

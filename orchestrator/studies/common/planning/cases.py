@@ -15,7 +15,7 @@ from orchestrator.studies.common.planning.studied_case import StudiedCase
 
 FILE_NAME = "plans.yaml"
 _KEPT_KEYS = {"assumptions", "critical_loads", "priorities", "limits", "paths", "scoring", "restoration"}
-_KEPT_KEYS |= {"reliability", "storm", "costs", "seed"}
+_KEPT_KEYS |= {"reliability", "storm", "storms", "costs", "seed"}
 
 
 def asked_plans(asked: str | Sequence[str] | None, known: Iterable[str], file: str) -> list[str]:
@@ -34,7 +34,8 @@ def scenario_files(studied: StudiedCase, plans: Mapping[str, Changes]) -> dict[s
     content: dict[str, Any] = {"format": FORMAT, "name": f"{scenario.name}-plans", "feeder": "feeder"}
     content |= scenario.spec.model_dump(mode="json", include=_KEPT_KEYS, exclude_defaults=True)
 
-    content.get("reliability", {}).pop("branches", None)  # the tables hold its rates
+    if "reliability" in scenario.spec.model_fields_set:  # even if empty, it gives storms their switching times
+        content.setdefault("reliability", {}).pop("branches", None)  # the tables hold its rates
 
     # These may name switches that only another case has.
     switches = {switch.name for switch in studied.feeder.switches}
@@ -49,14 +50,18 @@ def scenario_files(studied: StudiedCase, plans: Mapping[str, Changes]) -> dict[s
         content["profiles"] = "inputs/profiles.csv"
         rows = zip(profiles.hours, profiles.load, profiles.pv, strict=True)
         files[content["profiles"]] = csv_text(["hour", "load", "pv"], rows)
-    if storm := scenario.planning.storm:
-        by_column = (scenario.planning.region_of, storm.poles, storm.known_probability)
-        cells = [(line.name, *(values.get(line.name) for values in by_column)) for line in studied.feeder.lines]
-        for region in content["storm"].get("regions", {}).values():
+    for number, storm in enumerate(scenario.planning.storms):
+        is_named = storm.name in scenario.spec.storms
+        section = content["storms"][storm.name] if is_named else content["storm"]
+        cells = [
+            (line.name, storm.region_of.get(line.name), storm.poles.get(line.name), storm.stated_probability(line))
+            for line in studied.feeder.lines
+        ]
+        for region in section.get("regions", {}).values():
             region.pop("lines", None)
             region.pop("below", None)
-        content["storm"]["lines"] = "inputs/storm_lines.csv"
-        files[content["storm"]["lines"]] = csv_text(["line", "region", "poles", "failure_probability"], cells)
+        section["lines"] = f"inputs/storm{number + 1 if is_named else ''}_lines.csv"
+        files[section["lines"]] = csv_text(["line", "region", "poles", "failure_probability"], cells)
     content["cases"] = {"base": {"description": "nothing is built"}} | {
         name: changes.model_dump(mode="json", exclude_defaults=True) for name, changes in plans.items()
     }

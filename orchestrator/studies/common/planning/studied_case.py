@@ -14,14 +14,15 @@ from orchestrator.model.feeder import Feeder
 from orchestrator.scenario.profiles import Profiles
 from orchestrator.scenario.resolved import ResolvedScenario
 from orchestrator.scenario.scenario import PathLike, Scenario, resolve
+from orchestrator.studies.common.value.weather import EXPOSURE_ASSUMPTION, storm_warnings, storms_over
 
 ISLAND_MARGIN = 1.05  # supply over load, for an island's losses
 FLAT = Profiles((1.0,), (0.0,))  # rated load and no sun
 
 ZONE_ASSUMPTIONS = (
-    "Lines fail independently. Bare switches, transformers, regulators, DERs and split-phase drops do not fail.",
-    "Remote switches bound the zones, and a switched line belongs to the zone below it. Every switch is remote unless "
-    "restoration.manual or restoration.stuck lists it.",
+    EXPOSURE_ASSUMPTION,
+    "In the zone model, remote switches, breakers, reclosers and fuses bound the zones, and manual switches do not. "
+    "A switched line belongs to the zone below it, unless its device is stated to be at its lower end.",
 )
 ENERGY_ASSUMPTION = (
     "In the zone model a zone waits for the repair of its own lines and of the zones above it, one after another. "
@@ -66,22 +67,20 @@ class StudiedCase:
         return self.scenario.feeder(self.case)
 
     @cached_property
+    def storms(self) -> tuple[Storm, ...]:
+        """Each has its `name` and `per_year`. There may be none."""
+        return storms_over(self.scenario, self.feeder)
+
+    @property
     def storm(self) -> Storm:
-        if (storm := self.scenario.planning.storm) is None:
+        """The first of them."""
+        if not self.storms:
             raise self.scenario.error("this needs a storm section: its wind_m_s, and a fragility curve", "storm")
-        curves = (storm.span, storm.pole, storm.conductor, storm.pole_flood, storm.cable_flood)
-        if not any(curves) and not storm.known_probability:
-            message = "the storm needs a fragility curve, or a lines table with failure_probability"
-            raise self.scenario.error(message, "storm", "fragility")
-        return storm
+        return self.storms[0]
 
     @cached_property
     def tree(self) -> Tree:
-        switching = self.scenario.restoration
-        try:
-            return Tree.of(self.feeder, switching.manual | switching.stuck)
-        except InputError as error:
-            raise self.scenario.error(str(error), "feeder") from None
+        return Tree.of(self.feeder, self.scenario.restoration.stuck, self.scenario.restoration.manual)
 
     @cached_property
     def profiles(self) -> Profiles:
@@ -137,21 +136,24 @@ class StudiedCase:
         return np.array([any(line.name in wanted for line in lines) for lines in self.tree.lines])
 
     def switchable(self, plan: str) -> Flags:
-        """Where a new remote switch may go. Parallel lines on one phase would need two."""
+        """Where a new remote switch may go. Parallel lines on one phase would need two, and so would a loop."""
         apart = [
             sum(len(line.phases) for line in lines) == len({phase for line in lines for phase in line.phases})
             for lines in self.tree.lines
         ]
-        return np.where(apart, self.allowed(plan, "switches") & ~self.tree.switched, False)
+        return np.where(apart, self.allowed(plan, "switches") & ~self.tree.switched & ~self.tree.looped, False)
 
     def warnings(self) -> list[str]:
-        found = list(self.scenario.planning.notes)
+        found = storm_warnings(self.scenario, self.feeder)
         if unfed := [bus for bus in self.feeder.load_kva_by_bus if bus not in self.tree.node_of]:
             found.append(
                 f"the grid does not feed the load at bus {listing(unfed)} in the normal state, so it is left out"
             )
-        if not any(self.storm.failure_probability(line) for lines in self.tree.lines for line in lines):
-            found.append("no line can fail in this storm; compare its speeds with the fragility curves, in m/s")
+        if on_loops := [line.name for node in np.flatnonzero(self.tree.looped) for line in self.tree.lines[node]]:
+            found.append(
+                f"the normal state has a loop through line {listing(on_loops, 3)}; the zone model takes a loop as one "
+                "zone, which any break on it leaves dark"
+            )
         return found
 
 

@@ -2,24 +2,37 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections import Counter
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from orchestrator.hazards.crews import finishing_hours
+from orchestrator.hazards.crews import Dispatch
+from orchestrator.hazards.draws import Draws
+from orchestrator.hazards.fragility import Storm
+from orchestrator.hazards.tree import Tree
 from orchestrator.model.feeder import Feeder
+from orchestrator.operations.outages.course import Repairs, Response
+from orchestrator.scenario.resolved import ResolvedScenario
 from orchestrator.studies.common.session import Session
 from orchestrator.studies.common.value.customers import Customers, Floats, Toll
 from orchestrator.studies.common.value.playing import Played, play, response_of
+from orchestrator.studies.common.value.weather import EXPOSURE_ASSUMPTION, storm_warnings, storms_over, title_of
+
+_CREWS = (
+    "Each crew makes one repair at a time, without travel, and no time goes on finding the damage. Crews go first "
+    "where an hour's work brings back the most critical load, then the most load by priority; open ties come "
+    "last. After each repair the feeder is switched at once to the best state for rated load."
+)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class StormLoss:
     name: str
     per_year: float | None
-    crews: int | None  # None if each broken line has one
+    crews: int | None  # None if each repair has one
     tolls: Floats  # a row of `Toll` for each draw. Every feeder of a scenario meets the same draws
-    played: Played
+    played: Played  # with a course for each draw
 
     @property
     def mean(self) -> Toll:
@@ -28,20 +41,60 @@ class StormLoss:
 
 def storm_losses(session: Session, feeder: Feeder, confirm: int, samples: int | None = None) -> list[StormLoss]:
     """One for each of the scenario's storms. `samples` is in place of their own numbers of draws."""
-    scenario = session.scenario
-    spec, storm = scenario.spec.storm, scenario.planning.storm
-    if not spec or not storm:
+    if not (storms := storms_over(session.scenario, feeder)):
         return []
-    response = response_of(session, feeder, at_once="reliability" not in scenario.spec.model_fields_set)
-    operator, count = response.operator(), samples or spec.samples
-    chance = np.array([storm.failure_probability(line) for line in feeder.lines])
-    outages = []
-    for draw in range(count):
-        rng = np.random.default_rng([scenario.spec.seed, draw])
-        failed = [feeder.lines[index] for index in np.flatnonzero(rng.random(len(chance)) < chance)]
-        done_h = finishing_hours(map(storm.repair_h, failed), spec.crews or len(failed))
-        outages.append({line.key: hours for line, hours in zip(failed, done_h, strict=True)})
-    played = play(session, "Playing storms", response, outages, [1 / count] * count, confirm)
+    session.warnings += storm_warnings(session.scenario, feeder)
+    response = storm_response(session, feeder)
+    storms = tuple(replace(storm, samples=samples or storm.samples) for storm in storms)
+    return [storm_loss(session, feeder, response, storm, session.scenario.spec.seed, confirm) for storm in storms]
+
+
+def storm_response(session: Session, feeder: Feeder) -> Response:
+    is_timed = "reliability" in session.scenario.spec.model_fields_set
+    response = response_of(session, feeder, at_once=not is_timed)
+    session.assumptions += [
+        EXPOSURE_ASSUMPTION,
+        _CREWS,
+        f"When a storm strikes, remote switching takes {response.remote_h:.3g} h and manual switching "
+        f"{response.manual_h:.3g} h, as under `reliability`."
+        if is_timed
+        else "In a storm, switching takes no time, as the scenario has no `reliability` section to give its hours.",
+    ]
+    return response
+
+
+def storm_loss(
+    session: Session, feeder: Feeder, response: Response, storm: Storm, seed: int, confirm: int
+) -> StormLoss:
+    """`storm` must be `over` the feeder."""
+    scenario, operator = session.scenario, response.operator()
+    if not storm.crews:
+        session.warnings.append(
+            f"{title_of(scenario, storm)} has no `crews`, so every repair starts at once, and its losses are too low"
+        )
+    draws = [tuple(each.tolist()) for each in Draws(storm, feeder.lines, seed, storm.samples)]
+    times_drawn, dispatch = Counter(draws), _dispatch(scenario, feeder)
+    outages: list[Repairs] = [
+        dispatch.repaired_h([(feeder.lines[n], storm.repair_h(feeder.lines[n])) for n in broken], storm.crews)
+        for broken in times_drawn
+    ]
+    weights = [times / storm.samples for times in times_drawn.values()]
+    played = play(session, "Playing storms", response, outages, weights, confirm)
     customers = Customers(scenario, feeder, operator.blocks, operator.trips.fed)
     tolls = np.array([customers.toll(course.interruptions) for course in played.courses])
-    return [StormLoss(name="storm", per_year=spec.per_year, crews=spec.crews, tolls=tolls, played=played)]
+    number = {broken: number for number, broken in enumerate(times_drawn)}
+    numbers = [number[broken] for broken in draws]
+    return StormLoss(
+        name=storm.name,
+        per_year=storm.per_year,
+        crews=storm.crews,
+        tolls=tolls[numbers],
+        played=replace(played, courses=[played.courses[each] for each in numbers]),
+    )
+
+
+def _dispatch(scenario: ResolvedScenario, feeder: Feeder) -> Dispatch:
+    switching, rules = scenario.restoration, scenario.rules
+    tree = Tree.of(feeder, switching.stuck, switching.manual, by_hand=not switching.remote_only)
+    weighted_kw = {bus: max(kva.real, 0) * rules.priorities.get(bus, 1) for bus, kva in feeder.load_kva_by_bus.items()}
+    return Dispatch(tree, {bus: weighted_kw.get(bus, 0.0) for bus in rules.critical}, weighted_kw)
