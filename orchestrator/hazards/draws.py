@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from orchestrator.hazards.fragility import Breaks, Storm
-from orchestrator.hazards.tree import Floats, Indices
+from orchestrator.hazards.tree import Indices
 from orchestrator.model.elements import Line
 
 _DRAWS_IN_A_BATCH = 10_000  # bounds the memory
@@ -54,13 +54,4 @@ def _storms_of(breaks: Breaks, rng: np.random.Generator, count: int) -> Indices:
     strata = min(math.ceil(breaks.chance * count), count)
     storms = rng.permutation(count)[:strata]
     luck = (np.arange(strata) + rng.random(strata)) / count
-    return np.repeat(storms, np.searchsorted(-_chances_of_more(breaks), -luck))
-
-
-def _chances_of_more(breaks: Breaks) -> Floats:
-    """Than 0 breaks, than 1, and so on."""
-    if not breaks.repeats:
-        return np.array([breaks.mean])
-    counts = np.arange(1, int(breaks.mean + 10 * math.sqrt(breaks.mean)) + 12)
-    chances = np.exp(counts * math.log(breaks.mean) - breaks.mean - np.log(counts).cumsum())
-    return np.asarray(chances[::-1].cumsum()[::-1])
+    return np.repeat(storms, np.searchsorted(-breaks.chances_of_more(), -luck))

@@ -1,4 +1,4 @@
-"""Energy not supplied under the zone model, in closed form and storm by storm.
+"""Energy not supplied under the zone model, in closed form.
 
 A zone waits for the repair of its own lines and of those in every zone above it, one after another. While only zones
 above are damaged, its own supply serves a share of its load.
@@ -63,10 +63,3 @@ class Zones:
 
     def outage_chance(self, unserved: Floats) -> Floats:
         return 1 - self.sound * np.where(unserved > 0, self.fed, 1)
-
-
-def outage_hours(tree: Tree, head: Indices, unserved: Floats, repair_h: Floats) -> Floats:
-    """Each zone's hours without supply in one storm, which leaves `repair_h` of work at each node."""
-    own_h = by_zone(head, repair_h)
-    wait_h = tree.sum_above(own_h).round(9)
-    return np.where(own_h > 0, own_h + wait_h, unserved * wait_h)

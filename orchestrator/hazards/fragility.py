@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from orchestrator.hazards.tree import Floats
 from orchestrator.model.elements import SPLIT, Line
 from orchestrator.model.feeder import Feeder
 from orchestrator.topology.assets import asset_classes, is_span, nominal_kv
@@ -57,6 +58,14 @@ class Breaks(NamedTuple):
     def chance(self) -> float:
         """Of at least one."""
         return -math.expm1(-self.mean) if self.repeats else self.mean
+
+    def chances_of_more(self) -> Floats:
+        """Than 0 breaks, than 1, and so on. The mean must be above 0."""
+        if not self.repeats:
+            return np.array([self.mean])
+        counts = np.arange(1, int(self.mean + 10 * math.sqrt(self.mean)) + 12)
+        chances = np.exp(counts * math.log(self.mean) - self.mean - np.log(counts).cumsum())
+        return np.asarray(chances[::-1].cumsum()[::-1])
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -119,8 +119,8 @@ def test_each_ieee123_state_is_the_searchs_own_for_its_damage():
     assert states["kw_lost"].tolist() == [
         restorer.best(frozenset(f"line {name}" for name in damage.split())).lost.kw for damage in states["damage"]
     ]
-    mean_load = np.mean(resolve(scenario).profiles.load)
-    assert row(result, "restored")["ens_kwh"] == pytest.approx(mean_load * states["kw_lost"] @ states["mean_hours"])
+    planned_kwh = np.mean(resolve(scenario).profiles.load) * states["kw_lost"] @ states["mean_hours"]
+    assert planned_kwh < row(result, "restored")["ens_kwh"] < 1.03 * planned_kwh  # more is dark until it is switched
     assert any("CVaR rests on 3 storms" in warning for warning in result.warnings)
 
 

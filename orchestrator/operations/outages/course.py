@@ -123,7 +123,9 @@ class Operator:
                 opened = restorer.zones.open_switches
                 found = Stage(key=key, situation=situation, lost=dark, baseline_lost=dark, open_switches=opened)
             self._stages[key] = found
-        return self._stages[key]
+        found = self._stages[key]
+        # What is remembered may have come from another outage, and no answer may show which.
+        return found if found.situation == situation else replace(found, situation=situation)
 
     def confirmed(self, panel: Panel, stage: Stage) -> tuple[Stage, Verdict]:
         """The stage with the best plan that the simulators accept."""

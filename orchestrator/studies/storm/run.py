@@ -2,40 +2,41 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any, Unpack
 
-import numpy as np
 import pandas as pd
 
-from orchestrator.engines.controls import hunting_warnings
-from orchestrator.formats.tables.cells import name_list
-from orchestrator.hazards import estimates
-from orchestrator.hazards.energy import Exposure, Zones
-from orchestrator.hazards.fragility import is_exposed, is_underground
-from orchestrator.hazards.tree import Floats, by_zone
-from orchestrator.model.errors import InputError, count_of
-from orchestrator.operations.tables import switch_list
+from orchestrator.hazards.fragility import Storm
+from orchestrator.hazards.tree import Floats
+from orchestrator.model.errors import InputError
 from orchestrator.scenario.scenario import PathLike, Scenario
 from orchestrator.scenario.sections import MOST_SAMPLES
-from orchestrator.studies.common.planning.studied_case import (
-    ENERGY_ASSUMPTION,
-    ZONE_ASSUMPTIONS,
-    StudiedCase,
-    unserved_share,
-)
+from orchestrator.studies.common.planning.studied_case import ENERGY_ASSUMPTION, ZONE_ASSUMPTIONS, StudiedCase
 from orchestrator.studies.common.session import RunOptions, Session, describing_options, running
-from orchestrator.studies.storm.result import Details, StormResult
-from orchestrator.studies.storm.sampling import Exposed, Losses, batches, failures, zone_losses
+from orchestrator.studies.common.value.evidence import Evidence
+from orchestrator.studies.common.value.gaps import name_gaps
+from orchestrator.studies.storm.losses import Losses, Row, year_row
+from orchestrator.studies.storm.result import Details, StormFacts, StormResult
+from orchestrator.studies.storm.zone_model import ZoneModel
 
 _FEWEST_IN_THE_TAIL = 20
-
-_STORM_COLUMNS = ["method", "samples", "ens_kwh", "ens_low_kwh", "ens_high_kwh", "var_kwh", "cvar_kwh"]
-_STORM_COLUMNS += ["cvar_low_kwh", "cvar_high_kwh", "critical_ens_kwh", "hours_to_restore"]
-_CRITICAL_COLUMNS = ["bus", "method", "outage_chance", "outage_chance_low", "outage_chance_high", "outage_h"]
-_SERVED_COLUMNS = ["hour", "served_kw", "served_p05_kw", "served_p95_kw", "critical_served_kw"]
-_STATE_COLUMNS = ["damage", "drained", "open_switches", "kw_lost", "critical_kw_lost", "mean_hours", "proven_optimal"]
-_STATE_COLUMNS += ["feasible", "reason", "verified_by"]
+_FUEL_ASSUMPTION = (
+    "In the zone model a generator gives no more than its energy_kwh, to its own zone alone, and critical load first. "
+    "The closed form then rests on the chances of each wait in small steps, and is no longer exact to the last digit."
+)
+_COLUMNS = {
+    "storm": "method samples ens_kwh ens_low_kwh ens_high_kwh var_kwh cvar_kwh cvar_low_kwh cvar_high_kwh "
+    "critical_ens_kwh hours_to_restore customer_hours storm per_year",
+    "critical_loads": "bus method outage_chance outage_chance_low outage_chance_high outage_h storm",
+    "lines": "line region zone length_km underground failure_probability repair_h ens_kwh storm",
+    "served": "hour served_kw served_p05_kw served_p95_kw critical_served_kw customers_out storm",
+    "restorations": "damage drained open_switches kw_lost critical_kw_lost mean_hours proven_optimal feasible reason "
+    "verified_by remote_only storm",
+    "year": "method ens_kwh ens_low_kwh ens_high_kwh critical_ens_kwh customer_hours",
+}
 
 
 @describing_options
@@ -48,7 +49,7 @@ def storm(
     seed: int | None = None,
     **options: Unpack[RunOptions],
 ) -> StormResult:
-    """Estimate the energy that the scenario's storm leaves unsupplied, in closed form and over sampled storms.
+    """Estimate what each of the scenario's storms leaves unsupplied, and their total in a year.
 
     Args:
         scenario: A `Scenario`, the path of its YAML file, or a bundled name.
@@ -59,176 +60,94 @@ def storm(
         **options: See `RunOptions`.
 
     Returns:
-        A result with the tables `storm`, `critical_loads`, `lines`, `served` and `restorations`.
+        A result with the tables `storm`, `critical_loads`, `lines`, `served`, `restorations` and `year`.
     """
     studied = StudiedCase.of(scenario, case)
-    study = _Study(studied, studied.seed(seed))
-    spec = studied.scenario.spec.storm
-    assert spec
-    samples, crews = spec.samples if samples is None else samples, spec.crews if crews is None else crews
-    if not 2 <= samples <= MOST_SAMPLES:
+    storms, seed = studied.storms or (studied.storm,), studied.seed(seed)  # `storm` refuses a scenario with none
+    if samples is not None and not 2 <= samples <= MOST_SAMPLES:
         raise InputError(f"samples must be from 2 to {MOST_SAMPLES:,}, not {samples:,}")
     if crews is not None and crews < 1:
         raise InputError(f"crews must be at least 1, not {crews}")
+    storms = tuple(replace(each, samples=samples or each.samples, crews=crews or each.crews) for each in storms)
 
+    tables = _Tables(studied)
     with running(studied.scenario, options) as session:
         session.assumptions += [*ZONE_ASSUMPTIONS, ENERGY_ASSUMPTION]
-        session.warnings += studied.warnings()
-        sampled = Losses.joined(session.runner.map("Drawing storms", zone_losses, study.exposed, batches(samples)))
-        study.add_closed_form()
-        study.add("sampled", sampled, sampled.critical_h @ study.critical_kw * studied.mean_load, spec.tail)
-        served, states = study.add_restored(session, samples, crews, spec.tail) if crews else ([], [])
-    if (in_tail := samples * (1 - spec.tail)) < _FEWEST_IN_THE_TAIL - 1e-9:
-        session.warnings.append(f"CVaR rests on {in_tail:.3g} storms, too few for its interval to hold; draw more")
-    return StormResult(
-        storm=pd.DataFrame(study.rows, columns=_STORM_COLUMNS).astype({"samples": "Int64"}),
-        critical_loads=pd.DataFrame(study.critical_rows, columns=_CRITICAL_COLUMNS),
-        lines=study.lines_table(),
-        served=pd.DataFrame(served, columns=_SERVED_COLUMNS),
-        restorations=pd.DataFrame(states, columns=_STATE_COLUMNS),
-        seed=study.exposed.seed,
-        **session.record(
-            Details(case=studied.case, crews=crews, tail=spec.tail, failed_lines=float(study.exposed.probability.sum()))
-        ),
+        session.assumptions += [_FUEL_ASSUMPTION] * any(der.energy_kwh for der in studied.generators)
+        session.warnings += [*studied.warnings(), *_warnings(storms)]
+        name_gaps(session, studied.feeder)
+        for each in storms:
+            model = ZoneModel(studied, each)
+            tables.add_method(each, "closed_form", *model.closed_form())
+            tables.add_method(each, "sampled", model.sampled(seed))
+            tables.add("lines", each, model.line_rows())
+        evidence = _play(session, studied, storms, seed, tables) if any(each.crews for each in storms) else None
+    facts = [
+        StormFacts(
+            name=each.name,
+            per_year=each.per_year,
+            crews=each.crews,
+            tail=each.tail,
+            failed_lines=sum(map(each.failure_probability, studied.feeder.lines), 0.0),
+        )
+        for each in storms
+    ]
+    first = facts[0]
+    details = Details(
+        case=studied.case,
+        crews=first.crews,
+        tail=first.tail,
+        failed_lines=first.failed_lines,
+        storms=facts,
+        evidence=evidence,
     )
+    return StormResult(**tables.frames(), seed=seed, **session.record(details))
 
 
-class _Study:
-    def __init__(self, studied: StudiedCase, seed: int) -> None:
-        self._studied, tree = studied, studied.tree
-        self._zones = Zones.of(tree, tree.switched, Exposure.of(tree, studied.storm))
-        rated_kw = by_zone(self._zones.head, tree.gathered(studied.rated_kw))
-        firm_kw = by_zone(self._zones.head, studied.generator_kw)
-        self._critical = [bus for bus in studied.scenario.rules.critical if bus in studied.rated_kw]
-        self.critical_kw = np.array([studied.rated_kw[bus] for bus in self._critical])
-        self._node = {line.name: node for node, lines in enumerate(tree.lines) for line in lines}
+class _Tables:
+    def __init__(self, studied: StudiedCase) -> None:
+        self._critical = studied.critical
+        self._rows: dict[str, dict[str, list[Row]]] = defaultdict(lambda: defaultdict(list))  # by table and storm
+        self._yearly: dict[str, list[tuple[float, Losses]]] = defaultdict(list)  # by method
 
-        priorities = studied.scenario.rules.priorities
-        weighted_kw = tree.sum_below(
-            tree.gathered({b: kw * priorities.get(b, 1) for b, kw in studied.rated_kw.items()})
-        )
-        critical_kw = tree.sum_below(tree.gathered(dict(zip(self._critical, self.critical_kw, strict=True))))
+    def add(self, table: str, storm: Storm, rows: Iterable[Row]) -> None:
+        self._rows[table][storm.name] += (row | {"storm": storm.name} for row in rows)
 
-        def urgency(name: str) -> tuple[float, ...]:
-            zone = self._zones.head[self._node.get(name, 0)]
-            return (-critical_kw[zone], -weighted_kw[zone], zone) if zone else (1,)
+    def add_method(
+        self, storm: Storm, method: str, losses: Losses, chances: Floats | None = None, restored_h: float | None = None
+    ) -> None:
+        cells = {"method": method, "per_year": storm.per_year, "hours_to_restore": restored_h}
+        self.add("storm", storm, [losses.row(storm.tail) | cells])
+        self.add("critical_loads", storm, (row | cells for row in losses.critical_rows(self._critical, chances)))
+        if storm.per_year:
+            self._yearly[method].append((storm.per_year, losses))
 
-        # A jumper within a site, across a regulator say, is no span. An open tie can fail, and is then of no use.
-        spans = [
-            line for line in studied.feeder.lines if is_exposed(line) and (line.name in self._node or not line.closed)
-        ]
-        lines = sorted(spans, key=lambda line: (urgency(line.name), -line.length_km))
-        self.exposed = Exposed(
-            keys=tuple(line.key for line in lines),
-            probability=np.array([studied.storm.failure_probability(line) for line in lines]),
-            repair_h=np.array([studied.storm.repair_h(line) for line in lines]),
-            node=np.array([self._node.get(line.name, 0) for line in lines], np.intp),
-            tree=tree,
-            head=self._zones.head,
-            unserved=unserved_share(firm_kw, max(studied.profiles.load) * rated_kw),
-            load_kw=studied.mean_load * rated_kw,
-            critical_zones=self._zones.head[[tree.node_of[bus] for bus in self._critical]],
-            seed=seed,
-        )
-        self.rows: list[dict[str, Any]] = []
-        self.critical_rows: list[tuple[Any, ...]] = []
+    def frames(self) -> dict[str, Any]:
+        rows = {table: [row for own in self._rows[table].values() for row in own] for table in _COLUMNS}
+        rows["year"] = [year_row(storms) | {"method": method} for method, storms in self._yearly.items()]
+        frames = {table: pd.DataFrame(rows[table], columns=columns.split()) for table, columns in _COLUMNS.items()}
+        frames["storm"] = frames["storm"].astype({"samples": "Int64", "per_year": float, "hours_to_restore": float})
+        return frames
 
-    def add_closed_form(self) -> None:
-        exposed = self.exposed
-        hours, chance = self._zones.outage_h(exposed.unserved), self._zones.outage_chance(exposed.unserved)
-        critical_kwh = self._studied.mean_load * hours[exposed.critical_zones] @ self.critical_kw
-        self.rows.append(
-            {"method": "closed_form", "ens_kwh": hours @ exposed.load_kw, "critical_ens_kwh": critical_kwh}
-        )
-        self.critical_rows += [
-            (bus, "closed_form", chance[zone], np.nan, np.nan, hours[zone])
-            for bus, zone in zip(self._critical, exposed.critical_zones, strict=True)
-        ]
 
-    def add(self, method: str, losses: Losses, critical_kwh: Floats, tail: float, restored_h: float = np.nan) -> None:
-        ens_kwh = losses.ens_kwh
-        risk = (estimates.value_at_risk(ens_kwh, tail), *estimates.conditional_value_at_risk(ens_kwh, tail))
-        cells = (method, len(ens_kwh), *estimates.mean(ens_kwh), *risk, critical_kwh.mean(), restored_h)
-        self.rows.append(dict(zip(_STORM_COLUMNS, cells, strict=True)))
-        self.critical_rows += [
-            (bus, method, *estimates.chance(int((hours > 0).sum()), len(hours)), hours.mean())
-            for bus, hours in zip(self._critical, losses.critical_h.T, strict=True)
-        ]
+def _play(session: Session, studied: StudiedCase, storms: Iterable[Storm], seed: int, tables: _Tables) -> Evidence:
+    from orchestrator.studies.common.value.storms import storm_response  # these import numba
+    from orchestrator.studies.storm.restored import Restored
 
-    def add_restored(self, session: Session, samples: int, crews: int, tail: float) -> tuple[list[Any], list[Any]]:
-        """The same storms with crews and switching. Gives the rows of `served` and of `restorations`."""
-        from orchestrator.studies.common.restoring import problem_of  # these import numba
-        from orchestrator.studies.storm import recovery
+    response, played = storm_response(session, studied.feeder), []
+    for each in storms:
+        restored = Restored(session, studied, response, each, seed)
+        tables.add_method(each, "restored", restored.losses(), restored_h=restored.hours_to_restore())
+        tables.add("served", each, restored.served_rows())
+        tables.add("restorations", each, restored.state_rows())
+        restored.draw(session)
+        played.append((each.per_year or 1.0, restored.played))
+    return Evidence.of(played, session.scenario.spec.reliability.transfers != "checked")
 
-        studied, feeder, mean_load = self._studied, self._studied.feeder, self._studied.mean_load
-        if studied.scenario.profiles:
-            sun = float(np.mean(studied.profiles.pv))
-            ders = (replace(der, kw=der.rated_kw * sun) if der.technology == "pv" else der for der in feeder.ders)
-            feeder = replace(feeder, ders=tuple(ders))
-        problem = problem_of(session, feeder)
-        problem = replace(problem, rules=replace(problem.rules, critical=tuple(self._critical)))
-        storms = [failed for batch in batches(samples) for failed in failures(self.exposed, *batch)]
-        played, verdicts = recovery.Recoverer(problem, self.exposed, crews, mean_load).confirmed(session, storms)
-        self.add("restored", *played.losses(mean_load), tail, float(played.last_outage_h().mean()))
-        session.assumptions.append(recovery.ASSUMPTION)
 
-        total_kw = sum(kva.real for kva in feeder.load_kva_by_bus.values())
-        served = [
-            (
-                hour,
-                *mean_load * (total_kw - np.array([lost_kw.mean(), *np.quantile(lost_kw, [0.95, 0.05])])),
-                mean_load * (self.critical_kw.sum() - critical_kw.mean()),
-            )
-            for hour, lost_kw, critical_kw in played.lost_over_time()
-        ]
-        hours = played.mean_hours()
-        session.note(verdicts.values())
-        session.warnings += hunting_warnings({key for each in played.states for key in each.hunting})
-        if rejected := sum(not verdict.feasible for verdict in verdicts.values()):
-            session.warnings.append(
-                f"the simulators reject {count_of(rejected, 'state')} of the restoration, so its energy may be too "
-                "low; see restorations.csv"
-            )
-        states, lines = [], set(self.exposed.keys)
-        for number in played.longest_first():
-            each, verdict = played.states[number], verdicts.get(number)
-            if verdict:
-                name = f"{each.kw_lost:,.0f} kW lost for {hours[number]:.2f} h a storm"
-                session.map.add("Restoration", name, recovery.without(problem, each.situation.drained).feeder, verdict)
-            checked = (
-                (verdict.feasible, verdict.reason, " ".join(verdict.verified_by)) if verdict else (True, "", "native")
-            )
-            states.append(
-                (
-                    name_list(sorted(feeder.by_key[key].name for key in each.situation.damaged & lines)),
-                    name_list(sorted(each.situation.drained)),
-                    switch_list(feeder, each.state.open_switches),
-                    each.kw_lost,
-                    sum(each.critical_kw_lost, 0.0),
-                    hours[number],
-                    each.proven_optimal,
-                    *checked,
-                )
-            )
-        return served, states
-
-    def lines_table(self) -> pd.DataFrame:
-        """In the crews' order. A line's share of the closed form is its repair time on each zone that waits for it."""
-        studied, exposed, zones = self._studied, self.exposed, self._zones
-        waiting_kw = studied.tree.sum_below(exposed.load_kw * (1 - zones.sound * (1 - exposed.unserved)))
-        own_kw = exposed.load_kw * zones.sound * (1 - exposed.unserved)
-        darkened_kw = np.where(exposed.node > 0, (waiting_kw + own_kw)[zones.head[exposed.node]], 0)
-        by_key = {line.key: line for line in studied.feeder.lines}
-        lines = [by_key[key] for key in exposed.keys]
-        return pd.DataFrame(
-            {
-                "line": [line.name for line in lines],
-                "region": [studied.storm.region_of.get(line.name, "") for line in lines],
-                "zone": [studied.tree.bus[zones.head[node]] for node in exposed.node],
-                "length_km": [line.length_km for line in lines],
-                "underground": [is_underground(line) for line in lines],
-                "failure_probability": exposed.probability,
-                "repair_h": exposed.repair_h,
-                "ens_kwh": exposed.probability * exposed.repair_h * darkened_kw,
-            }
-        )
+def _warnings(storms: tuple[Storm, ...]) -> Iterable[str]:
+    for each in storms:
+        if (in_tail := each.samples * (1 - each.tail)) < _FEWEST_IN_THE_TAIL - 1e-9:
+            yield f"CVaR rests on {in_tail:.3g} storms, too few for its interval to hold; draw more"
+        if len(storms) > 1 and not each.per_year:
+            yield f"`{each.name}` has no per_year, so it is left out of the yearly total"

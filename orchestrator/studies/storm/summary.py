@@ -2,52 +2,89 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable, Iterator, Mapping
+from typing import Any
+
+import pandas as pd
+
 from orchestrator.model.errors import count_of
 from orchestrator.report.stored import Stored
-from orchestrator.report.summary import Summary, checked_by, engines_behind, listed
-from orchestrator.studies.storm.result import Details
+from orchestrator.report.summary import Listing, Summary, checked_by, engines_behind, listed
+from orchestrator.studies.storm.result import Details, StormFacts, rows_of
 
-_METHODS = {"closed_form": "zone model, exact", "sampled": "zone model, sampled", "restored": "crews and switching"}
+_METHODS = {"closed_form": "zone model, closed form", "sampled": "zone model, sampled"}
+_METHODS |= {"restored": "crews and switching"}
+_MOST_LISTED = 5
 
 
 def summarise(result: Stored) -> Summary:
-    details, table, critical = result.details_as(Details), result.tables["storm"], result.tables["critical_loads"]
-    rows = table.set_index("method").to_dict("index")
-    worst = f"{100 * (1 - details.tail):.3g}%"
-    answer = [
-        f"Under the zone model the storm leaves {rows['closed_form']['ens_kwh']:,.0f} kWh unsupplied on average, and "
-        f"{rows['sampled']['cvar_kwh']:,.0f} kWh in the worst {worst} of storms.",
-        f"It breaks {details.failed_lines:,.1f} lines on average.",
-    ]
-    checked = "NOT checked by power flow: the zone model needs none."
-    if details.crews and (restored := rows.get("restored")):
-        answer.insert(
-            0,
-            f"With {count_of(details.crews, 'crew')} and switching the storm leaves {restored['ens_kwh']:,.0f} kWh "
-            f"unsupplied ({restored['ens_low_kwh']:,.0f} to {restored['ens_high_kwh']:,.0f}), and the last load "
-            f"is back after {restored['hours_to_restore']:,.1f} h on average.",
-        )
-        states = result.tables["restorations"]
-        confirmed = states[states["verified_by"] != "native"]
-        checked = checked_by(engines_behind(confirmed["verified_by"]))
-        if len(confirmed):
-            checked = (
-                f"Of {count_of(len(states), 'restoration state')}, the {len(confirmed)} that supply load for longest "
-                f"were solved again; the rest are the native engine's. {checked}"
-            )
-    else:
+    details = result.details_as(Details)
+    storms, year = details.every_storm, result.tables.get("year", pd.DataFrame())
+    answer = [sentence for storm in storms for sentence in _sentences(result, storm, len(storms) > 1)]
+    if len(year):
+        frequency = sum(storm.per_year or 0 for storm in storms)
+        row = year[year["method"] != "sampled"].to_dict("records")[-1]
+        total = f"At {frequency:.3g} a year, storms leave {_loss(row)} a year."
+        answer.insert(0 if len(storms) > 1 else 1, total)
+    if "restored" not in set(result.tables["storm"]["method"]):
         answer.append("Give --crews to play the storms out with repair crews and switching.")
+    return Summary(answer, _checked(result, details), [each for each in _listings(result, storms) if each.rows])
+
+
+def _sentences(result: Stored, storm: StormFacts, is_one_of_many: bool) -> Iterator[str]:
+    rows = rows_of(result, "storm", storm).set_index("method").to_dict("index")
+    subject = f"`{storm.name}`" if is_one_of_many else "the storm"
+    zone_kwh, restored = rows["closed_form"]["ens_kwh"], rows.get("restored")
+    if restored:
+        crews = count_of(storm.crews, "crew") if storm.crews else "a crew for every repair"
+        yield f"With {crews} and switching {subject} leaves {_loss(restored)} on average."
+    else:
+        yield f"Under the zone model {subject} leaves {_loss(rows['closed_form'])} on average."
+    back = f", and the last load is back after {restored['hours_to_restore']:,.1f} h" if restored else ""
+    yield (
+        f"It breaks {storm.failed_lines:,.1f} lines on average{back}. The worst {_worst(storm)} of storms leave "
+        f"{(restored or rows['sampled'])['cvar_kwh']:,.0f} kWh."
+    )
+    if restored and not is_one_of_many and abs(restored["ens_kwh"] - zone_kwh) > 0.1 * zone_kwh:
+        yield f"The zone model gives {zone_kwh:,.0f} kWh, as it has no ties and a crew for every branch of the feeder."
+
+
+def _loss(row: Mapping[Hashable, Any]) -> str:
+    low, high = row["ens_low_kwh"], row["ens_high_kwh"]
+    interval = f" ({low:,.0f} to {high:,.0f})" if high - low >= 1 else ""
+    hours = f" and {row['customer_hours']:,.0f} customer hours" if "customer_hours" in row else ""
+    return f"{row['ens_kwh']:,.0f} kWh{interval}{hours} unsupplied"
+
+
+def _worst(storm: StormFacts) -> str:
+    return f"{100 * (1 - storm.tail):.3g}%"
+
+
+def _checked(result: Stored, details: Details) -> str:
+    if details.evidence:
+        return details.evidence.sentence()
+    if not len(states := result.tables["restorations"]):
+        return "NOT checked by power flow: the zone model needs none."
+    confirmed = states[states["verified_by"] != "native"]  # a folder of the first release
+    checked = checked_by(engines_behind(confirmed["verified_by"]))
+    return f"{checked} That covers {len(confirmed):,} of {count_of(len(states), 'restoration plan')}."
+
+
+def _listings(result: Stored, storms: list[StormFacts]) -> Iterator[Listing]:
+    table, critical = result.tables["storm"], result.tables["critical_loads"]
+    which = {"Storm": "storm"} if len(storms) > 1 else {}
     energy = {"Method": "method", "Mean kWh": "ens_kwh:,.0f", "From": "ens_low_kwh:,.0f", "To": "ens_high_kwh:,.0f"}
-    energy |= {f"Worst {worst}": "cvar_kwh:,.0f", "Critical kWh": "critical_ens_kwh:,.0f"}
+    worst = {f"Worst {_worst(storms[0])}" if len({each.tail for each in storms}) == 1 else "CVaR": "cvar_kwh:,.0f"}
+    rest = {"Critical kWh": "critical_ens_kwh:,.0f"}
+    rest |= {"Customer h": "customer_hours:,.0f"} if "customer_hours" in table else {}
+    note = "Intervals are at 95% confidence."
+    yield listed("Energy not supplied", table.replace({"method": _METHODS}), which | energy | worst | rest, note)
+    if which:
+        yield listed("In a year", result.tables["year"].replace({"method": _METHODS}), energy | rest)
     chances = {"Bus": "bus", "Method": "method", "Chance": "outage_chance:.1%", "Mean hours": "outage_h:,.1f"}
+    critical = critical[critical["method"] != "sampled"].replace({"method": _METHODS})
+    yield listed("Outages of critical loads", critical, which | chances)
     lines = {"Line": "line", "Chance": "failure_probability:.1%", "Repair h": "repair_h:,.1f", "kWh": "ens_kwh:,.0f"}
-    listings = [
-        listed("Energy not supplied", table.replace({"method": _METHODS}), energy, "Intervals are at 95% confidence."),
-        listed(
-            "Outages of critical loads",
-            critical[critical["method"] != "sampled"].replace({"method": _METHODS}),
-            chances,
-        ),
-        listed("Lines that cost the most", result.tables["lines"].nlargest(5, "ens_kwh"), lines),
-    ]
-    return Summary(answer, checked, [each for each in listings if each.rows])
+    costliest = pd.concat([rows_of(result, "lines", each).nlargest(_MOST_LISTED, "ens_kwh") for each in storms])
+    note = "Under the zone model, which does not see that a tie can stand in for a line."
+    yield listed("Lines that cost the most", costliest[costliest["ens_kwh"] > 0], which | lines, note)

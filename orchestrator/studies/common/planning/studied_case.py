@@ -9,6 +9,7 @@ import numpy as np
 
 from orchestrator.hazards.fragility import Storm
 from orchestrator.hazards.tree import Flags, Floats, Tree
+from orchestrator.model.elements import Der
 from orchestrator.model.errors import InputError, listing
 from orchestrator.model.feeder import Feeder
 from orchestrator.scenario.profiles import Profiles
@@ -101,13 +102,23 @@ class StudiedCase:
         return Grid(self.feeder, self.tree, self.scenario.profiles)
 
     @cached_property
+    def critical(self) -> list[str]:
+        """The critical buses whose load the grid feeds."""
+        return [bus for bus in self.scenario.rules.critical if bus in self.rated_kw]
+
+    @cached_property
+    def generators(self) -> list[Der]:
+        """Those that can form an island on every phase."""
+        phases = set(self.feeder.sources[0].phases)
+        forming = (der for der in self.feeder.ders if der.technology == "generator" and der.grid_forming)
+        return [der for der in forming if phases <= set(der.phases) and der.bus in self.tree.node_of]
+
+    @cached_property
     def generator_kw(self) -> Floats:
-        """By node, of the generators that can form an island on every phase."""
-        phases, totals = set(self.feeder.sources[0].phases), np.zeros(len(self.tree))
-        for der in self.feeder.ders:
-            able = der.technology == "generator" and der.grid_forming and phases <= set(der.phases)
-            if able and der.bus in self.tree.node_of:
-                totals[self.tree.node_of[der.bus]] += der.rated_kw
+        """By node, whatever their fuel."""
+        totals = np.zeros(len(self.tree))
+        for der in self.generators:
+            totals[self.tree.node_of[der.bus]] += der.rated_kw
         return totals
 
     def seed(self, given: int | None) -> int:

@@ -10,18 +10,18 @@ from functools import cached_property
 
 import numpy as np
 
-from orchestrator.model.errors import count_of, listing
+from orchestrator.model.errors import listing
 from orchestrator.model.feeder import Feeder
 from orchestrator.operations.outages.course import MOMENTARY_H, Interruptions, Response
 from orchestrator.operations.outages.stages import Stage
 from orchestrator.studies.common.session import Session
 from orchestrator.studies.common.value.customers import Customers, Floats, Toll
+from orchestrator.studies.common.value.gaps import name_gaps
 from orchestrator.studies.common.value.playing import Played, play, response_of
 from orchestrator.studies.common.value.rates import FaultRate, FaultRates, fault_rates
 
 HOURS_A_YEAR = 8760
 DEFAULT_CONFIRMED = 10
-_LARGE_FOR_ONE_CUSTOMER_KW = 25.0
 _ASSUMPTION = (
     "Faults come one at a time, and protection always works. Remote devices are operated after {remote:g} h, and "
     "manual ones after {manual:g} h. A recloser or breaker clears a temporary fault with a momentary interruption; a "
@@ -123,32 +123,9 @@ def fault_year(session: Session, feeder: Feeder, confirm: int = DEFAULT_CONFIRME
 
 
 def _say_what_is_taken(session: Session, year: FaultYear) -> None:
-    scenario, spec, feeder = session.scenario, session.scenario.spec.reliability, year.response.problem.feeder
+    spec, feeder = session.scenario.spec.reliability, year.response.problem.feeder
     session.assumptions.append(_ASSUMPTION.format(remote=spec.remote_switching_h, manual=spec.manual_switching_h))
     times = ("manual_switching_h", "remote_switching_h")
     if unstated := [f"{key} is taken as {getattr(spec, key):g}" for key in times if key not in spec.model_fields_set]:
         session.warnings.append(f"no time is given under `reliability`, so {listing(unstated)}")
-    manual = scenario.restoration.manual | scenario.restoration.stuck
-    standing = scenario.feeder().switches
-    if plain := [each.name for each in standing if not each.device and not each.part_of and each.name not in manual]:
-        session.assumptions.append(
-            f"The model does not say what kind {count_of(len(plain), 'switch is', 'switches are')} "
-            f"({listing(plain, 4)}). Such a switch is taken as remote, and clears no fault; `devices` corrects that."
-        )
-    if not (scenario.profiles or spec.load_factor):
-        session.warnings.append(
-            "energy is counted at the model's load; if that is the peak, give reliability.load_factor or profiles"
-        )
-    loads = [load for load in feeder.loads if load.kw > 0 and not load.part_of]
-    if not year.customers.count.any():
-        session.warnings.append("no load has a customer, so there are no indices; give them under `loads`")
-    elif all(load.customers <= 1 for load in loads):
-        large = sum(load.kw > _LARGE_FOR_ONE_CUSTOMER_KW for load in loads)
-        session.warnings.append(
-            "no customer counts are given, so each load is taken as one customer"
-            + (
-                f", though {count_of(large, 'load')} of over {_LARGE_FOR_ONE_CUSTOMER_KW:g} kW may be many"
-                * bool(large)
-            )
-            + "; give them under `loads`, or in the model"
-        )
+    name_gaps(session, feeder)
