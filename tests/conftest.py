@@ -1,3 +1,4 @@
+import contextlib
 import os
 import re
 import subprocess
@@ -7,8 +8,12 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+# Tests run side by side, and numpy's spare threads would spin on each other's cores.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 import orchestrator as fo
 from orchestrator.engines.panel import Panel
+from tests.warm_starts import forked_command, workers_reused
 
 settings.register_profile("quick", max_examples=30, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
@@ -18,13 +23,28 @@ _LARGE_SAMPLE = re.compile(r"solution_of_its_original.*(9500|SMART-DS)|the_measu
 
 
 def pytest_addoption(parser):
-    parser.addoption("--large", action="store_true", help="run every test on the largest public feeders, not a sample")
+    parser.addoption("--large", action="store_true", help="run every seed, and all tests on the largest feeders")
+    parser.addoption("--cold", action="store_true", help="start every simulator and command afresh, as for a user")
 
 
 def pytest_collection_modifyitems(config, items):
     for item in () if config.getoption("large") else items:
         if "corpus" in item.fixturenames and _LARGE.search(item.name) and not _LARGE_SAMPLE.search(item.name):
             item.add_marker(pytest.mark.skip("a large public feeder: give --large"))
+
+
+@pytest.fixture(scope="session", autouse=True)
+def warm(request):
+    """Whether processes are reused or forked, as `warm_starts.py` describes."""
+    wanted = sys.platform == "linux" and not request.config.getoption("cold")
+    with workers_reused() if wanted else contextlib.nullcontext():
+        yield wanted
+
+
+@pytest.fixture(scope="session")
+def large(request):
+    """Whether to run every seed of a sample."""
+    return request.config.getoption("large")
 
 
 @pytest.fixture(scope="session")
@@ -65,12 +85,16 @@ def ieee123():
 
 
 @pytest.fixture
-def feeder_command(tmp_path):
+def feeder_command(tmp_path, warm):
     """Runs `feeder` in a scratch folder, and checks that no traceback reached the user."""
 
     def run(*arguments, expect=0, **options):
-        command = [sys.executable, "-m", "orchestrator", *map(str, arguments)]
-        done = subprocess.run(command, cwd=tmp_path, capture_output=True, encoding="utf-8", **options)
+        words = [*map(str, arguments)]
+        if warm and not options:
+            done = forked_command(words, tmp_path)
+        else:
+            command = [sys.executable, "-m", "orchestrator", *words]
+            done = subprocess.run(command, cwd=tmp_path, capture_output=True, encoding="utf-8", **options)
         assert "Traceback" not in done.stderr, done.stderr
         assert done.returncode == expect, done.stdout + done.stderr
         return done

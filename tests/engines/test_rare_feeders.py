@@ -31,8 +31,8 @@ def answers(engines, feeder):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_the_engines_agree(engines, kind):
-    for seed in range(3):
+def test_the_engines_agree(engines, kind, large):
+    for seed in range(3 if large else 2):
         reference, *others = answers(engines, rare_feeder(kind, seed))
         for other in others:
             assert other.gap_from(reference).max_pu < 1e-5, (seed, other.flow.engine)

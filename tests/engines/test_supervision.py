@@ -125,7 +125,19 @@ def test_a_missing_default_engine_is_left_out_aloud_and_a_named_one_is_an_error(
 @posix_only
 @pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGKILL"])
 def test_a_stopped_study_leaves_no_process_or_file(scratch, tmp_path, name):
-    command = [sys.executable, "-m", "orchestrator", "study", "ieee123", "--workers", "2", "-o", "out"]
+    command = [
+        sys.executable,
+        "-m",
+        "orchestrator",
+        "study",
+        "ieee123",
+        "--case",
+        "case5",
+        "--workers",
+        "2",
+        "-o",
+        "out",
+    ]
     study = subprocess.Popen(
         command,
         cwd=tmp_path,

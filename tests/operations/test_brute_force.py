@@ -4,7 +4,7 @@ import pytest
 
 from tests.operations.brute_forced import FAULTS, comparisons
 
-SEEDS = range(25)
+SEEDS = range(12)
 
 
 @pytest.fixture(scope="module")

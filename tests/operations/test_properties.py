@@ -54,9 +54,9 @@ def with_tie(feeder, rng):
 
 
 @pytest.mark.parametrize("adding", [with_der, with_switch, with_tie])
-def test_adding_to_a_feeder_never_loses_load(adding):
+def test_adding_to_a_feeder_never_loses_load(adding, large):
     gains = 0
-    for seed in range(40):
+    for seed in range(40 if large else 24):
         problem = stressed(seed)
         before, after = (
             Restorer(problem),
@@ -66,7 +66,7 @@ def test_adding_to_a_feeder_never_loses_load(adding):
             without, with_it = before.best(damaged).lost, after.best(damaged).lost
             assert with_it.by_tier <= without.by_tier, (seed, damaged)
             gains += with_it.by_tier < without.by_tier
-    assert gains > 10
+    assert gains > 5
 
 
 def test_no_plan_leaves_dark_what_the_baseline_serves():

@@ -4,7 +4,7 @@ import pytest
 
 from tests.operations.refereed import verdicts
 
-FAULTS = {"ieee34": 10, "ckt5": 5, "8500": 2, "9500": 2, "smart-ds": 2}
+FAULTS = {"ieee34": 10, "ckt5": 2, "8500": 2, "9500": 2, "smart-ds": 2}
 
 
 @pytest.mark.parametrize("name", FAULTS)

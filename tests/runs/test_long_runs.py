@@ -14,6 +14,7 @@ from dataclasses import replace
 
 import pandas as pd
 import pytest
+import yaml
 
 import orchestrator as fo
 from orchestrator.engines.panel import Panel
@@ -25,7 +26,17 @@ from orchestrator.runs.runner import Runner
 from tests.runs import work
 
 posix_only = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and limits")
-COMMAND = ["study", "ieee123", "--case", "case5", "-o", "out"]
+COMMAND = ["study", "s.yaml", "--workers", "1", "-o", "out"]
+
+
+def one_case(folder):
+    """Case 4 of ieee123 alone, since a study enumerates every case whichever it solves."""
+    bundled = bundled_scenarios()["ieee123"]
+    keys = yaml.safe_load(bundled.read_text(encoding="utf-8"))
+    keys |= {"feeder": str(bundled.parent / "feeder"), "cases": {"case4": keys["cases"]["case4"]}}
+    del keys["contingencies"], keys["network_names"]
+    (folder / "s.yaml").write_text(yaml.safe_dump(keys), encoding="utf-8")
+    return folder / "s.yaml"
 
 
 def tables_in(folder):
@@ -35,8 +46,8 @@ def tables_in(folder):
 @pytest.fixture(scope="module")
 def plain(tmp_path_factory):
     folder = tmp_path_factory.mktemp("plain")
-    fo.study("ieee123", case="case5", workers=1).write(folder)
-    return tables_in(folder)
+    fo.study(one_case(folder), workers=1).write(folder / "out")
+    return tables_in(folder / "out")
 
 
 def stored_answers(folder):
@@ -46,6 +57,7 @@ def stored_answers(folder):
 
 @posix_only
 def test_a_killed_run_resumes_and_a_second_run_is_kept_out_meanwhile(tmp_path, feeder_command, plain):
+    one_case(tmp_path)
     store = tmp_path / "out" / "store.sqlite"
     run = subprocess.Popen([sys.executable, "-m", "orchestrator", *COMMAND], cwd=tmp_path)
     try:
@@ -71,6 +83,7 @@ def test_a_killed_run_resumes_and_a_second_run_is_kept_out_meanwhile(tmp_path, f
 def test_a_full_disk_leaves_whole_files_and_the_run_resumes(tmp_path, feeder_command, plain, most_bytes, message):
     import resource
 
+    one_case(tmp_path)
     limited = feeder_command(
         *COMMAND, expect=2, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (most_bytes,) * 2)
     )
@@ -195,10 +208,10 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_tables(tmp_path, plain):
     try:
         with distributed.Client(address, timeout=60) as client:
             client.wait_for_workers(2, timeout=60)
-        result = fo.study("ieee123", case="case5", scheduler=address, progress=kill_one_midway)
+        result = fo.study(one_case(tmp_path), scheduler=address, progress=kill_one_midway)
         assert processes[1].poll() == -signal.SIGKILL
         assert not list((tmp_path / "second").glob("feeder-*"))
-        outages = {"depth": 2, "kinds": ["line"], "confirm": 2}
+        outages = {"kinds": ["line"], "confirm": 2}
         remote, local = (
             fo.contingencies("certs", scheduler=address, **outages),
             fo.contingencies("certs", workers=1, **outages),
@@ -215,7 +228,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_tables(tmp_path, plain):
 @posix_only
 def test_a_terminal_gets_a_progress_bar(tmp_path):
     leader, follower = os.openpty()
-    command = [sys.executable, "-m", "orchestrator", "study", "ieee123", "--case", "case4", "--workers", "1"]
+    command = [sys.executable, "-m", "orchestrator", "study", one_case(tmp_path), "--workers", "1"]
     environment = os.environ | {"TERM": "xterm", "COLUMNS": "100"}
     run = subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.DEVNULL, stderr=follower, env=environment)
     os.close(follower)

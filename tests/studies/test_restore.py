@@ -1,6 +1,7 @@
 import json
 import math
 import shlex
+import shutil
 from dataclasses import replace
 
 import networkx as nx
@@ -10,6 +11,7 @@ import pytest
 import orchestrator as fo
 from orchestrator.engines import panel as panels
 from orchestrator.engines.opendss import OpenDss
+from orchestrator.formats.bundled import bundled_scenarios
 from orchestrator.formats.dss.writer import DssModel
 from orchestrator.formats.tables.writer import table_files
 from tests.random_feeders import der, feeder_of, line, load
@@ -262,7 +264,10 @@ restoration: {isolation: element}
     )
 
 
-def test_the_usable_paths_of_the_bundled_scenario_vary_with_the_hour():
-    scenario = fo.load_scenario("ieee123-restoration")
+def test_the_usable_paths_of_the_bundled_scenario_vary_with_the_hour(tmp_path):
+    for name in ("ieee123", "ieee123-restoration"):
+        scenario = shutil.copytree(bundled_scenarios()[name].parent, tmp_path / name)
+    day = pd.read_csv(scenario / "profiles.csv", index_col="hour")
+    day.loc[[3, 17]].reset_index(drop=True).to_csv(scenario / "profiles.csv", index_label="hour")
     usable = fo.hourly(scenario, engine="native", workers=1).hourly_paths.groupby("hour").usable_paths.sum()
-    assert usable[3] > usable[17] > 0
+    assert usable[0] > usable[1] > 0
