@@ -88,8 +88,22 @@ class Protection:
         ways = sum(each.closed and self.section_of[each.buses[0]] in self.fed for each in self._order)
         return ways + len(self._feeder.sources) == len(self.fed)
 
+    @cached_property
+    def _beyond(self) -> dict[Switchgear, Section]:
+        """On a radial feeder, the section that each closed device feeds."""
+        found: dict[Switchgear, Section] = {}
+        for section in (queue := [self.section_of[source.bus] for source in self._feeder.sources]):
+            for other, each in self._beside[section]:
+                if each not in found:
+                    found[each] = other
+                    queue.append(other)
+        return found
+
     def cut_off(self, opened: Collection[Switchgear], sources_off: Collection[Source] = ()) -> set[Section]:
         """What loses its supply."""
+        if self.radial and not sources_off:
+            starts = {self._beyond[each] for each in opened if each in self._beyond}
+            return self._reach(starts, lambda each: each not in opened)
         starts = {self.section_of[source.bus] for source in self._feeder.sources if source not in sources_off}
         return self.fed - self._reach(starts, lambda each: each not in opened)
 
@@ -118,6 +132,9 @@ class Protection:
         """On every way to a source, the nearest breaker, recloser or fuse; or else that source's own breaker."""
         unprotected = self._reach([faulted], lambda each: not each.clears_faults)
         sources = [source for source in self._feeder.sources if self.section_of[source.bus] in unprotected]
+        if self.radial and faulted in self.fed:  # this spares a walk over the whole feeder for each service
+            around = ((section, each) for section in unprotected for _, each in self._beside[section])
+            return [each for section, each in around if each.clears_faults and self._beyond[each] == section], sources
         others = {self.section_of[source.bus] for source in self._feeder.sources} - unprotected
         fed = self._reach(others, lambda _: True, barred=unprotected)
         return [each for section in unprotected for other, each in self._beside[section] if other in fed], sources

@@ -10,7 +10,7 @@ from orchestrator.model.elements import Device, DeviceKind, Line, Transformer
 from orchestrator.model.feeder import Feeder
 from orchestrator.operations.switching_rules import SwitchingRules
 from orchestrator.topology.assets import asset_classes
-from orchestrator.topology.derived import per_feeder, primary_phases
+from orchestrator.topology.derived import order_from_source
 
 _SERVICE_FUSE = Device(kind="fuse", remote=False)
 
@@ -98,13 +98,7 @@ def _exposed(feeder: Feeder, branch: Line | Transformer) -> tuple[str, ...]:
     if end == "both" or (isinstance(branch, Line) and not branch.closed):
         return ()
     if end is None:
-        depth = _order_from_source(feeder)
+        depth = order_from_source(feeder)
         near, far = (depth.get(bus, len(depth)) for bus in branch.buses[:2])
         end = "from" if near <= far else "to"
     return branch.buses[1:] if end == "from" else branch.buses[:1]
-
-
-@per_feeder
-def _order_from_source(feeder: Feeder) -> dict[str, int]:
-    reached = dict.fromkeys(bus for bus, _ in primary_phases(feeder))
-    return {bus: number for number, bus in enumerate(reached)}

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import glob
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from fnmatch import fnmatchcase
 from typing import Any
 
 from orchestrator.formats.details import RATES
@@ -30,7 +32,7 @@ from orchestrator.topology.graph import SiteGraph
 def corrected(feeder: Feeder, changes: Changes, document: Document, location: Location) -> Feeder:
     """Faults go to the document."""
     corrections: dict[str, Callable[[Feeder, Any], Feeder]] = {
-        "devices": _with_device,
+        "devices": _with_devices,
         "assets": _with_asset,
         "loads": _with_loads,
         "existing_ders": _with_der,
@@ -43,8 +45,18 @@ def corrected(feeder: Feeder, changes: Changes, document: Document, location: Lo
     return feeder
 
 
-def _with_device(feeder: Feeder, spec: DeviceSpec) -> Feeder:
-    branch = find_branch(feeder, spec.branch)
+def _with_devices(feeder: Feeder, spec: DeviceSpec) -> Feeder:
+    """A name with `*` stands for every line that fits it, since models often tell a fuse by its name alone."""
+    if "*" not in spec.branch or any(branch.name == spec.branch for branch in feeder.branches):
+        return _replaced(feeder, [_with_device(feeder, find_branch(feeder, spec.branch), spec)])
+    pattern = glob.escape(spec.branch.casefold()).replace("[*]", "*")
+    lines = [line for line in feeder.lines if not line.part_of and fnmatchcase(line.name.casefold(), pattern)]
+    if not lines:
+        raise InputError(f'no line\'s name fits "{spec.branch}"')
+    return _replaced(feeder, [_with_device(feeder, line, spec) for line in lines])
+
+
+def _with_device(feeder: Feeder, branch: Branch, spec: DeviceSpec) -> Branch:
     if isinstance(branch, Regulator):
         raise InputError(f"{branch.key} cannot have a device; put it on a line beside it")
     if spec.remote and (spec.kind or (branch.device and branch.device.kind)) == "fuse":
@@ -56,7 +68,7 @@ def _with_device(feeder: Feeder, spec: DeviceSpec) -> Feeder:
     if spec.end is not None:
         device = replace(device, end=_end(feeder, branch, spec.end))
     branch = replace(branch, device=device)
-    return _replaced(feeder, [replace(branch, switch=True) if isinstance(branch, Line) else branch])
+    return replace(branch, switch=True) if isinstance(branch, Line) else branch
 
 
 def _end(feeder: Feeder, branch: Branch, reference: str) -> DeviceEnd:

@@ -9,6 +9,7 @@ from typing import Any
 from orchestrator.formats.tables.headings import Clue, Layout, Words
 from orchestrator.formats.tables.rows import Row
 from orchestrator.formats.tables.sheet import read_table
+from orchestrator.formats.tables.units import HOURS
 from orchestrator.model.errors import InputError, count_of
 from orchestrator.model.feeder import Feeder
 from orchestrator.model.rates import MOST_FAULTS_PER_YEAR, MOST_REPAIR_H
@@ -25,7 +26,7 @@ _LAYOUT = Layout(
         "branch": Words("line,name,id,line name,line id,branch name,element", is_name=True),
         "failures_per_year": Words("permanent faults per year,faults per year,outages per year,failures per yr"),
         "temporary_faults_per_year": Words("temporary per year,temporary faults per yr"),
-        "repair_h": Words("repair hours,repair time h,repair time hours,mttr h,mttr hours"),
+        "repair_h": Words(measured="repair,repair time,mttr", units=HOURS),
     },
     clues=[
         Clue("temporary_faults_per_year", "temporary|transient|momentary"),

@@ -114,6 +114,7 @@ class DeviceSpec(Section):
     """Says what a line's switch or a transformer's protection is. A line that has none gets one."""
 
     branch: Name
+    """With `*`, every line whose name fits."""
     kind: DeviceKind | None = None
     end: Name | None = None
     """The bus at which it sits, or `both`."""

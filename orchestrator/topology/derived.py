@@ -35,3 +35,9 @@ def primary_phases(feeder: Feeder) -> dict[Node, str]:
     for node in traced.source:
         phases[node] = node[1] if node[1] in ABC or node not in traced.feed else phases[traced.feed[node][1]]
     return phases
+
+
+@per_feeder
+def order_from_source(feeder: Feeder) -> dict[str, int]:
+    reached = dict.fromkeys(bus for bus, _ in primary_phases(feeder))
+    return {bus: number for number, bus in enumerate(reached)}

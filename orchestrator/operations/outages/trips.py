@@ -51,7 +51,8 @@ class Trips:
 
     def _trip(self, section: Section) -> Trip:
         protection = self._protection
-        devices, sources = protection.trips(section)
+        listed, sources = protection.trips(section)
+        devices = list(dict.fromkeys(listed))  # one at both ends of its line is listed for each
         cut_off = dark = protection.cut_off(devices, sources)
         fuses = [each for each in devices if each.kind == "fuse"]
         saver = protection.fuse_saver(fuses[0]) if len(devices) == len(fuses) == 1 else None

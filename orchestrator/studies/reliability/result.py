@@ -16,6 +16,7 @@ from orchestrator.studies.reliability import COMMAND
 class Details(RunDetails):
     evidence: Evidence
     critical_loads: list[str]
+    unrated_km: float  # of primary line, in the first case
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

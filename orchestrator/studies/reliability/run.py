@@ -22,7 +22,16 @@ from orchestrator.studies.common.value.faults import DEFAULT_CONFIRMED, FaultYea
 from orchestrator.studies.common.value.rates import fault_rates
 from orchestrator.studies.reliability.result import Details, ReliabilityResult
 
-_ZONE_COLUMNS = ["case", "rank", "zone", "elements", "length_km", "failures_per_year", "temporary_faults_per_year"]
+_ZONE_COLUMNS = [
+    "case",
+    "rank",
+    "zone",
+    "cleared_by",
+    "elements",
+    "length_km",
+    "failures_per_year",
+    "temporary_faults_per_year",
+]
 _ZONE_COLUMNS += ["saifi", "saidi_h", "maifi", "ens_kwh", "customers_lost", "kw_lost", "to_open", "to_close"]
 _ZONE_COLUMNS += ["grid_forming", "proven_optimal", "verified_by", "reason"]
 
@@ -82,7 +91,13 @@ def reliability(
         agreement=agreement_table(
             (({"case": name, "fault": fault}, v) for name, fault, v in checked), ["case", "fault"]
         ),
-        **session.record(Details(evidence=evidence, critical_loads=list(resolved.rules.critical))),
+        **session.record(
+            Details(
+                evidence=evidence,
+                critical_loads=list(resolved.rules.critical),
+                unrated_km=next(iter(years.values())).rates.unrated_km,
+            )
+        ),
     )
 
 
@@ -135,6 +150,7 @@ def _zone_rows(case: str, year: FaultYear) -> Iterator[dict[str, Any]]:
             "case": case,
             "rank": rank,
             "zone": names([zone.members[0].key]),
+            "cleared_by": _clearing(year, zone),
             "elements": len(zone.members),
             **{
                 column: sum(getattr(each, column) for each in zone.members)
@@ -146,6 +162,13 @@ def _zone_rows(case: str, year: FaultYear) -> Iterator[dict[str, Any]]:
             "ens_kwh": zone.toll.ens_kwh,
             **_plan_cells(year, zone),
         }
+
+
+def _clearing(year: FaultYear, zone: FaultZone) -> str:
+    protection = year.response.problem.restorer().zones.protection
+    trips = [protection.trips(section) for section in sorted(protection.faulted_sections([zone.members[0].key]))]
+    devices = [name for own, _ in trips for each in own for name in each.names]
+    return name_list(dict.fromkeys([*devices, *(f"source.{each.name}" for _, own in trips for each in own)]))
 
 
 def _plan_cells(year: FaultYear, zone: FaultZone) -> dict[str, Any]:

@@ -19,7 +19,13 @@ def summarise(result: Stored) -> Summary:
         result.tables[name][result.tables[name]["case"] == first["case"]] for name in ("zones", "load_points")
     )
     of_first = f", in {first['case']}" * several
-    answer = [_indices(first, f"In {first['case']} the" if several else "The"), *_worst(first, zones, points)]
+    answer = [_indices(first, f"In case {first['case']}, the" if several else "The"), *_worst(first, zones, points)]
+    if details.unrated_km:
+        answer.insert(
+            1,
+            f"These figures are too low: {details.unrated_km:,.1f} km of primary line has no failure rate, and never "
+            "fails here. Give one under reliability.rates.",
+        )
     critical = points[points["bus"].isin(details.critical_loads)]
     answer += [
         f"Critical load {row['bus']} is interrupted {row['interruptions_per_year']:.3g} times a year, for "
@@ -64,7 +70,7 @@ def _indices(row: pd.Series, start: str) -> str:
     if not row["customers"]:
         return f"{start} loads have no customers; {energy}."
     return (
-        f"{start} average of {count_of(row['customers'], 'customer')} is interrupted {row['saifi']:.3g} times a year "
+        f"{start} average customer, of {row['customers']:,}, is interrupted {row['saifi']:.3g} times a year "
         f"(SAIFI), for {60 * row['saidi_h']:,.0f} minutes in all (SAIDI), and sees {row['maifi']:.3g} momentary "
         f"interruptions (MAIFI). {energy}."
     )

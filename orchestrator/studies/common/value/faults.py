@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from orchestrator.model.errors import listing
-from orchestrator.model.feeder import Feeder
+from orchestrator.model.feeder import Feeder, buses_of
 from orchestrator.operations.outages.course import MOMENTARY_H, Interruptions, Response
 from orchestrator.operations.outages.stages import Stage
 from orchestrator.studies.common.session import Session
@@ -19,6 +19,7 @@ from orchestrator.studies.common.value.customers import Customers, Floats, Toll
 from orchestrator.studies.common.value.gaps import name_gaps
 from orchestrator.studies.common.value.playing import Played, play, response_of
 from orchestrator.studies.common.value.rates import FaultRate, FaultRates, fault_rates
+from orchestrator.topology.derived import order_from_source
 
 HOURS_A_YEAR = 8760
 DEFAULT_CONFIRMED = 10
@@ -33,7 +34,7 @@ _ASSUMPTION = (
 class FaultZone:
     """The elements whose faults leave the same feeder."""
 
-    members: list[FaultRate]
+    members: list[FaultRate]  # the nearest to the source first
     toll: Toll  # in a year
     stage: Stage | None  # the first plan with every device, if they have permanent faults that last until then
 
@@ -79,7 +80,10 @@ def fault_year(session: Session, feeder: Feeder, confirm: int = DEFAULT_CONFIRME
     operator, rates = response.operator(), fault_rates(session.scenario, feeder)
     customers = Customers(session.scenario, feeder, operator.blocks, operator.trips.fed)
     members: dict[Hashable, list[FaultRate]] = defaultdict(list)
-    for rate in rates.rates:
+    depth = order_from_source(feeder)
+    for rate in sorted(
+        rates.rates, key=lambda each: min(depth.get(bus, len(depth)) for bus in buses_of(feeder.by_key[each.key]))
+    ):
         members[response.problem.restorer().zones.fault(frozenset([rate.key]))].append(rate)
     per_year: dict[tuple[Hashable, float], float] = defaultdict(float)  # by zone and repair time
     for zone, own in members.items():

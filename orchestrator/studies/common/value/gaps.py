@@ -7,6 +7,7 @@ from orchestrator.model.feeder import Feeder
 from orchestrator.studies.common.session import Session
 
 _LARGE_FOR_ONE_CUSTOMER_KW = 25.0
+_SMALL_BUSES = 20  # a larger real feeder always has fuses
 
 
 def name_gaps(session: Session, feeder: Feeder) -> None:
@@ -17,6 +18,12 @@ def name_gaps(session: Session, feeder: Feeder) -> None:
         session.assumptions.append(
             f"The model does not say what kind {count_of(len(plain), 'switch is', 'switches are')} "
             f"({listing(plain, 4)}). Such a switch is taken as remote, and clears no fault; `devices` corrects that."
+        )
+    protected = any(each.device and each.device.clears_faults for each in feeder.switches)
+    if not protected and len(feeder.buses) > _SMALL_BUSES:
+        session.warnings.append(
+            "the model has no breaker, recloser or fuse on any line, so each fault there trips the source and "
+            "interrupts everyone; if the real feeder has some, name them under `devices`, or the losses are too high"
         )
     if not (scenario.profiles or scenario.spec.reliability.load_factor):
         session.warnings.append(

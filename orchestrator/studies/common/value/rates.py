@@ -35,6 +35,7 @@ class FaultRates:
     unrated: dict[str, list[str]]  # by class: the names of those that have no rate of permanent failures
     stated: int  # how many have theirs from the feeder
     has_temporary: bool
+    unrated_km: float  # of primary line
 
     def warnings(self) -> list[str]:
         found = []
@@ -68,7 +69,7 @@ def rate_class(element: Branch | Source, asset_class: AssetClass | None) -> str 
 def fault_rates(scenario: ResolvedScenario, feeder: Feeder) -> FaultRates:
     """An open line is parted at both ends, so its faults interrupt nobody."""
     classes, by_class = asset_classes(feeder), scenario.spec.reliability.rates
-    rates, stated, has_temporary = [], 0, False
+    rates, stated, has_temporary, unrated_km = [], 0, False, 0.0
     unrated: dict[str, list[str]] = defaultdict(list)
     unrepaired: dict[str | None, list[str]] = defaultdict(list)
     elements: list[Branch | Source] = [*feeder.branches, *feeder.sources]
@@ -85,6 +86,7 @@ def fault_rates(scenario: ResolvedScenario, feeder: Feeder) -> FaultRates:
         has_temporary |= temporary is not None
         if permanent is None and kind:
             unrated[kind].append(element.name)
+            unrated_km += length_km * (kind in ("overhead", "cable"))
         if permanent and not repair_h:
             unrepaired[kind].append(element.name)
         if permanent or temporary:
@@ -97,7 +99,11 @@ def fault_rates(scenario: ResolvedScenario, feeder: Feeder) -> FaultRates:
         )
         raise scenario.error(f"a failure rate needs a repair time: give it for {'; for '.join(wanted)}", "reliability")
     return FaultRates(
-        rates, {kind: unrated[kind] for kind in Rates.model_fields if kind in unrated}, stated, has_temporary
+        rates,
+        {kind: unrated[kind] for kind in Rates.model_fields if kind in unrated},
+        stated,
+        has_temporary,
+        unrated_km,
     )
 
 
