@@ -42,6 +42,9 @@ def test_examples_run(page, tmp_path):
         [sys.executable, "-c", "\n".join(steps)], cwd=tmp_path, env=environment, capture_output=True, text=True
     )
     assert done.returncode == 0, done.stdout + done.stderr
+    for shown in re.findall(r"<!-- printed -->\n```text\n(.*?)```", text_of(page), re.DOTALL):
+        for passage in shown.split("\n...\n"):
+            assert " ".join(passage.split()) in " ".join(done.stdout.split())
 
 
 @pytest.mark.parametrize("page", [ROOT / "README.md", *PAGES], ids=lambda page: page.name)

@@ -151,12 +151,13 @@ class FeederMap:
         scale = {"colorscale": _LOSS_COLOURS, "cmin": 0, "cmax": max(every, default=0) or 1, "colorbar": bar}
         fixed = len(figure["data"])
         for number, own in enumerate(values.values()):
-            buses = [index[bus] for bus in sorted(own, key=own.__getitem__)]  # the worst are drawn on top
+            worst_last = sorted(zip(style.numbers(own.values()), own, strict=True))  # so that they are drawn on top
+            buses = [index[bus] for _, bus in worst_last]
             figure["data"].append(
                 {"type": "scatter", "mode": "markers", "showlegend": False, "visible": not number}
                 | {axis: [self._points[bus][at] for bus in buses] for at, axis in enumerate("xy")}
                 | {"text": [self._bus_names[bus] for bus in buses]}
-                | {"marker": scale | {"size": self._size + 2, "color": style.numbers(sorted(own.values()))}}
+                | {"marker": scale | {"size": self._size + 2, "color": [value for value, _ in worst_last]}}
                 | {"hovertemplate": f"bus %{{text}}<br>%{{marker.color:.3~g}} {unit}<extra></extra>"}
             )
         if len(values) > 1:

@@ -13,6 +13,8 @@ from orchestrator.report.style import Figure, figure
 from orchestrator.studies.compare.choice import PRICE, lines_of, ranked
 from orchestrator.studies.compare.result import Details
 
+_NOTE = "The highest line is the best choice. The dotted one marks what is given."
+
 
 def charts(result: Stored) -> Iterator[Chart]:
     details, table = result.details_as(Details), result.tables["comparison"]
@@ -37,7 +39,7 @@ def charts(result: Stored) -> Iterator[Chart]:
         axis = ("Price of a lost kWh" if is_price else "Storms a year") if now else "Multiple of what is given"
         most = min(max(2.0, 1.25 * rows["multiple"].fillna(0).max()), 20.0)
         drawn = _net_benefits(cases, str(quantity), now or 1.0, most, axis, f"Net benefit, {unit}")
-        yield Chart(str(quantity), title, "The highest line is the best choice.", drawn, half_width=True)
+        yield Chart(str(quantity), title, _NOTE, drawn, leading=True, half_width=True)
 
 
 def _net_benefits(cases: pd.DataFrame, quantity: str, now: float, most: float, x: str, y: str) -> Figure:
@@ -48,8 +50,5 @@ def _net_benefits(cases: pd.DataFrame, quantity: str, now: float, most: float, x
         for row, colour in zip(cases.index[cases.index != 0], style.SERIES, strict=False)
     ]
     given = {"type": "line", "yref": "paper", "y0": 0, "y1": 1, "x0": now, "x1": now}
-    given |= {
-        "line": {"color": style.INK, "width": 1, "dash": "dot"},
-        "label": {"text": "given", "textposition": "end"},
-    }
+    given["line"] = {"color": style.INK, "width": 1, "dash": "dot"}
     return figure(traces, x, y, shapes=[given])
