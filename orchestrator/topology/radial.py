@@ -21,16 +21,26 @@ _ROWS_AT_ONCE = 5_000
 
 
 class RadialStates:
-    """Only what `Switching` allows is moved, and no state closes a tie that feeds nothing."""
+    """Only what `Switching` allows is moved, and no state closes a tie that feeds nothing.
+
+    `ends` has the links that can move, with their zones. A tree says which of them are closed.
+    """
 
     def __init__(self, graph: SiteGraph, present: frozenset[str], held: frozenset[str] = frozenset()) -> None:
         self._switching = switching = Switching(graph, present, held)
         ends = {link: pair for link, pair in switching.ends.items() if pair[0] != pair[1]}  # the others would loop
         stubs = dead_ends(ends, set(switching.zone.values()) - switching.spare)
-        self._ends = {link: pair for link, pair in ends.items() if link not in stubs}
+        self.ends = {link: pair for link, pair in ends.items() if link not in stubs}
         completion = Completion(switching)
         self._tree = set(completion.spanning(frozenset()) or ())
         self._nearest = completion.of(frozenset()) or frozenset()
+        self.nearest_tree = np.array([link in self._tree for link in self.ends], bool)
+        self._idle = _IdleTies(switching, self.ends)
+        switches = graph.feeder.switches
+        column = {switch.name: number for number, switch in enumerate(switches)}
+        self._nearest_closed = np.array([switch.name not in self._nearest for switch in switches], bool)
+        self._columns = [column[name] for link in self.ends for name in link.switches]
+        self._owners = [number for number, link in enumerate(self.ends) for _ in link.switches]
 
     def count(self) -> int:
         """By the matrix-tree theorem, with the Laplacian's determinant as the product of its pivots.
@@ -40,7 +50,7 @@ class RadialStates:
         """
         weights: dict[int, dict[int, decimal.Decimal]] = defaultdict(lambda: defaultdict(decimal.Decimal))
         with decimal.localcontext(prec=_DIGITS):
-            for first, second in self._ends.values():
+            for first, second in self.ends.values():
                 weights[first][second] += 1
                 weights[second][first] += 1
             product = decimal.Decimal(1)
@@ -66,24 +76,30 @@ class RadialStates:
 
     def closed(self, max_operations: int | None = None) -> Iterator[NDArray[np.bool_]]:
         """Blocks of states, a column for each of the feeder's switches. The nearest to the present state come first."""
-        switches = self._switching.graph.feeder.switches
-        column = {switch.name: number for number, switch in enumerate(switches)}
-        nearest, present = (
-            np.array([switch.name not in opened for switch in switches], bool)
-            for opened in (self._nearest, self._switching.present)
-        )
-        columns = [column[name] for link in self._ends for name in link.switches]
-        owners = [number for number, link in enumerate(self._ends) for _ in link.switches]
-        tree, idle = np.array([link in self._tree for link in self._ends], bool), _IdleTies(self._switching, self._ends)
+        switches, opened = self._switching.graph.feeder.switches, self._switching.present
+        present = np.array([switch.name not in opened for switch in switches], bool)
+        seen: set[bytes] = set()  # of the states that several trees give
         moves = (move for choices in self._exchanges(max_operations) for move in itertools.product(*choices))
         for size, same_size in itertools.groupby(moves, len):
             while block := list(itertools.islice(same_size, _ROWS_AT_ONCE)):
-                moved = np.zeros((len(block), len(self._ends)), bool)
+                moved = np.zeros((len(block), len(self.ends)), bool)
                 np.put_along_axis(moved, np.array(block, int).reshape(len(block), size), True, axis=1)
-                links = idle.left_open(tree ^ moved)
-                closed = np.tile(nearest, (len(links), 1))
-                closed[:, columns] = links[:, owners]
-                yield closed if max_operations is None else closed[(closed != present).sum(axis=1) <= max_operations]
+                trees = self.nearest_tree ^ moved
+                closed, kept = self.states_of(trees)
+                for row in np.flatnonzero(kept & (closed[:, self._columns] != trees[:, self._owners]).any(axis=1)):
+                    state = np.packbits(closed[row]).tobytes()
+                    kept[row] = state not in seen
+                    seen.add(state)
+                if max_operations is not None:
+                    kept &= (closed != present).sum(axis=1) <= max_operations
+                yield closed[kept]
+
+    def states_of(self, trees: NDArray[np.bool_]) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+        """Each tree's closed switches, and whether every tie that it closes has a purpose."""
+        links, purposeful = self._idle.left_open(trees)
+        closed = np.tile(self._nearest_closed, (len(links), 1))
+        closed[:, self._columns] = links[:, self._owners]
+        return closed, purposeful
 
     def _exchanges(self, max_operations: int | None) -> Iterator[tuple[list[int], ...]]:
         """From the nearest radial state to the others: move one link of each list, some ties and as many others.
@@ -93,7 +109,7 @@ class RadialStates:
         """
         tree = nx.Graph()
         ties = []
-        for number, (link, ends) in enumerate(self._ends.items()):
+        for number, (link, ends) in enumerate(self.ends.items()):
             if link in self._tree:
                 tree.add_edge(*ends, link=number)
             else:
@@ -103,7 +119,7 @@ class RadialStates:
             for tie, ends in ties
         }
         # An exchange takes two operations, unless it undoes one that the tree needs, or forks in a spare zone.
-        degrees = Counter(zone for ends in self._ends.values() for zone in ends if zone in self._switching.spare)
+        degrees = Counter(zone for ends in self.ends.values() for zone in ends if zone in self._switching.spare)
         free = len(self._nearest ^ self._switching.present) + sum(degree > 2 for degree in degrees.values())
         most_ties = len(ties) if max_operations is None else (max_operations + free) // 2
         for size in range(min(most_ties, len(ties)) + 1):
@@ -119,6 +135,10 @@ class RadialStates:
                     yield (*([tie] for tie in closing), *chosen)
 
 
+def count_text(count: int) -> str:
+    return f"{count:,}" if count < 10**15 else f"about {decimal.Decimal(count):.1e}"
+
+
 class _IdleTies:
     """A spanning tree reaches every zone, even one with nothing to feed."""
 
@@ -129,12 +149,11 @@ class _IdleTies:
         self._touching = np.array(touching, np.float32).reshape(len(ends), len(empty))
         self._spare = np.array([zone in switching.spare for zone in empty], bool)
         self._tie = np.array([link in switching.ties for link in ends], bool)
-        self._seen: set[bytes] = set()
 
-    def left_open(self, trees: NDArray[np.bool_]) -> NDArray[np.bool_]:
-        """The trees' closed links, less the ties to spare zones that lead no further, and each such state once.
+    def left_open(self, trees: NDArray[np.bool_]) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+        """The trees' closed links, less the ties to spare zones that lead no further; and which trees to keep.
 
-        A tree that only moves an empty live zone onto a tie is dropped.
+        One that only moves an empty live zone onto a tie is not kept.
         """
         closed, feeding, kept = trees.copy(), trees.copy(), np.ones(len(trees), bool)
         while (leaves := feeding @ self._touching == 1).any():
@@ -144,11 +163,7 @@ class _IdleTies:
             closed &= ~to_spare
             kept &= ~(to_live & self._tie).any(axis=1)
             feeding &= ~(to_spare | to_live)
-        for row in np.flatnonzero(kept & (closed != trees).any(axis=1)):
-            state = np.packbits(closed[row]).tobytes()
-            kept[row] = state not in self._seen
-            self._seen.add(state)
-        return closed[kept]
+        return closed, kept
 
 
 def _independent(classes: Sequence[tuple[int, list[int]]], size: int) -> Iterator[tuple[list[int], ...]]:

@@ -28,6 +28,7 @@ def results():
         "contingencies": fo.contingencies(planning, confirm=2, workers=1),
         "restore": fo.restore(planning, damage="sub-010", hour=0, workers=1),
         "hourly": fo.hourly(planning, damage="sub-010", workers=1),
+        "reconfigure": fo.reconfigure(networks, workers=1),
         "storm": fo.storm(planning, workers=1),
         "ties": fo.plan_ties(planning, workers=1),
         "hardening": fo.plan_hardening(planning, workers=1),

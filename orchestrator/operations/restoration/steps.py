@@ -2,20 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
 from orchestrator.model.elements import Line
+from orchestrator.model.feeder import Feeder
 from orchestrator.model.state import State
 from orchestrator.operations.restoration.search import Plan, Problem
+from orchestrator.operations.screening import Screen
 from orchestrator.operations.switchgear import Switchgear
+from orchestrator.operations.switching_rules import SwitchingRules
 from orchestrator.topology.circuit import Circuit, energise
 from orchestrator.topology.groups import joined_groups
 from orchestrator.topology.loops import added_loop
 
 Action = Literal["trip", "open", "reclose", "shed", "disconnect", "dispatch", "close", "start"]
-_MOST_ORDERS_TRIED = 100
+MOST_ORDERS_TRIED = 100
 _SOURCE_BREAKER = "breaker"
 
 
@@ -42,7 +45,7 @@ def switching_order(problem: Problem, plan: Plan) -> list[Step]:
     steps = list(order.isolation())
     state = steps[-1].state if steps else order.start
     operations = order.switching(state)
-    steps += order.within_limits(state, operations) or order.as_listed(state, operations)
+    steps += order.search.within_limits(state, operations) or order.as_listed(state, operations)
     return steps + list(order.islands(steps[-1].state if steps else state))
 
 
@@ -54,6 +57,49 @@ def step_circuit(problem: Problem, state: State) -> Circuit:
     return replace(circuit, state=replace(state, disconnected=state.disconnected | waiting), left_out=left_out)
 
 
+class OrderSearch:
+    """A depth-first search for an order of some operations whose every state passes the screen."""
+
+    def __init__(
+        self,
+        screen: Screen,
+        switching: SwitchingRules,
+        after: Callable[[State, Operation], State],
+        most_tried: int = MOST_ORDERS_TRIED,
+    ) -> None:
+        self._screen, self._switching, self._after, self._orders_left = screen, switching, after, most_tried
+
+    def within_limits(self, state: State, operations: Sequence[Operation], looped: bool = False) -> list[Step] | None:
+        """None if no such order is found."""
+        if not operations:
+            return []
+        self._orders_left -= 1
+        feeder, brief_loops = self._screen.feeder, self._switching.brief_loops
+        opening = any(operation.action == "open" for operation in operations)
+        allowed = [
+            operation
+            for operation in operations
+            if (operation.action == "open" if looped else operation.action != "close" or brief_loops or not opening)
+        ]
+        states = [self._after(state, operation) for operation in allowed]
+        found = self._screen.run(states)
+        for row in sorted(
+            range(len(allowed)), key=lambda row: -round(found.served_kw.item(row), 6) if brief_loops else 0
+        ):
+            if self._orders_left <= 0 or not (found.feasible[row] or _all_dead(feeder, states[row])):
+                continue
+            # Only while an opening is still to come can a state have a loop that the plan has not.
+            circuit = energise(feeder, states[row]) if brief_loops and opening else None
+            loop = bool(circuit and not self._switching.meshed and added_loop(circuit))
+            if circuit and ((loop and looped) or _parallels_sources(circuit)):
+                continue
+            rest = self.within_limits(states[row], [each for each in operations if each is not allowed[row]], loop)
+            if rest is not None:
+                operation = allowed[row]._replace(purpose="close a brief loop") if loop else allowed[row]
+                return [Step(operation, states[row], loop), *rest]
+        return None
+
+
 class _Order:
     def __init__(self, problem: Problem, plan: Plan) -> None:
         restorer = problem.restorer()
@@ -61,24 +107,24 @@ class _Order:
         self.start = State(open_switches=problem.open_switches, damaged=plan.state.damaged)
         self._switchgear = restorer.zones.switchgear
         self._clearing = restorer.zones.after(plan.state.damaged).clearing
-        self._screen = restorer.parts.screen.within(restorer.limits(plan.state.damaged))
+        screen = restorer.parts.screen.within(restorer.limits(plan.state.damaged))
+        self.search = OrderSearch(screen, problem.switching, self._after)
         supplies = [supply for choice in plan.choices for supply in choice.supplies]
         # For each live bus, its former; None on the grid.
         self._former_of = {bus: each.former for each in supplies for zone in each.part.zones for bus in zone.buses}
         self._sources_off = plan.state.disconnected & {source.key for source in self._feeder.sources}
-        self._orders_left = _MOST_ORDERS_TRIED
 
     def isolation(self) -> Iterator[Step]:
         """Protection acts at once, so each of its steps shows the state after them all."""
         state = self.start
-        trips = [_operating("trip", each, "clear the fault", manual=False) for each in self._clearing.tripped]
+        trips = [operating("trip", each, "clear the fault", manual=False) for each in self._clearing.tripped]
         trips += self._source_trips()
         for operation in trips:
             state = self._after(state, operation)
         yield from (Step(operation, state, forced=True) for operation in trips)
         by_source = self._order_from_source()
         for each in sorted(self._isolating(state), key=lambda each: min(by_source.get(bus, 1) for bus in each.buses)):
-            operation = _operating("open", each, "isolate the damage")
+            operation = operating("open", each, "isolate the damage")
             yield Step(operation, state := self._after(state, operation), forced=True)
 
     def _source_trips(self) -> list[Operation]:
@@ -134,7 +180,7 @@ class _Order:
         lowered = tuple(each.name for each in units if each.kind == "der" and each.name in ordered)
         return [
             *(Operation("reclose", "source", (each.name,), "the damage is isolated", _SOURCE_BREAKER) for each in back),
-            *(_operating("reclose", each, "the damage is isolated") for each in closing if each.closed),
+            *(operating("reclose", each, "the damage is isolated") for each in closing if each.closed),
             *self._shedding(None, "keep within the limits"),
             *(
                 Operation("disconnect", kind, keys, "keep within the limits")
@@ -142,8 +188,8 @@ class _Order:
                 if (keys := tuple(each.key for each in off if each.kind == kind))
             ),
             *([Operation("dispatch", "der", lowered, "turn down to keep within the limits")] if lowered else []),
-            *(_operating("open", each, "part the feeder") for each in self._opening(state)),
-            *(_operating("close", each, "restore supply") for each in closing if not each.closed),
+            *(operating("open", each, "part the feeder") for each in self._opening(state)),
+            *(operating("close", each, "restore supply") for each in closing if not each.closed),
         ]
 
     def _shedding(self, former: str | None, purpose: str) -> Iterator[Operation]:
@@ -159,36 +205,6 @@ class _Order:
 
     def as_listed(self, state: State, operations: Sequence[Operation]) -> list[Step]:
         return [Step(operation, state := self._after(state, operation)) for operation in operations]
-
-    def within_limits(self, state: State, operations: Sequence[Operation], looped: bool = False) -> list[Step] | None:
-        """A depth-first search for an order whose every state passes the check."""
-        if not operations:
-            return []
-        self._orders_left -= 1
-        brief_loops = self._problem.switching.brief_loops
-        opening = any(operation.action == "open" for operation in operations)
-        allowed = [
-            operation
-            for operation in operations
-            if (operation.action == "open" if looped else operation.action != "close" or brief_loops or not opening)
-        ]
-        states = [self._after(state, operation) for operation in allowed]
-        found = self._screen.run(states)
-        for row in sorted(
-            range(len(allowed)), key=lambda row: -round(found.served_kw.item(row), 6) if brief_loops else 0
-        ):
-            if self._orders_left <= 0 or not (found.feasible[row] or self._all_dead(states[row])):
-                continue
-            # Only while an opening is still to come can a state have a loop that the plan has not.
-            circuit = energise(self._feeder, states[row]) if brief_loops and opening else None
-            loop = bool(circuit and not self._problem.switching.meshed and added_loop(circuit))
-            if circuit and ((loop and looped) or _parallels_sources(circuit)):
-                continue
-            rest = self.within_limits(states[row], [each for each in operations if each is not allowed[row]], loop)
-            if rest is not None:
-                operation = allowed[row]._replace(purpose="close a brief loop") if loop else allowed[row]
-                return [Step(operation, states[row], loop), *rest]
-        return None
 
     def islands(self, state: State) -> Iterator[Step]:
         """Each is switched and shed while dead, and started last, so two live islands never meet."""
@@ -217,7 +233,7 @@ class _Order:
         if action == "dispatch":
             return self._dispatching(state, names)
         if kind == "line":
-            return replace(state, open_switches=state.open_switches ^ names)
+            return switched(state, operation)
         if kind == "bus":
             keys = frozenset(load.key for load in self._feeder.loads if load.bus in names)
         else:
@@ -226,11 +242,17 @@ class _Order:
             state, disconnected=state.disconnected - keys if action == "reclose" else state.disconnected | keys
         )
 
-    def _all_dead(self, state: State) -> bool:
-        return all(source.key in state.disconnected | state.damaged for source in self._feeder.sources)
+
+def switched(state: State, operation: Operation) -> State:
+    """After an operation on a line's switches."""
+    return replace(state, open_switches=state.open_switches.symmetric_difference(operation.elements))
 
 
-def _operating(action: Action, switchgear: Switchgear, purpose: str, manual: bool | None = None) -> Operation:
+def _all_dead(feeder: Feeder, state: State) -> bool:
+    return all(source.key in state.disconnected | state.damaged for source in feeder.sources)
+
+
+def operating(action: Action, switchgear: Switchgear, purpose: str, manual: bool | None = None) -> Operation:
     kind = switchgear.branches[0].kind
     return Operation(
         action, kind, switchgear.names, purpose, switchgear.kind, switchgear.manual if manual is None else manual

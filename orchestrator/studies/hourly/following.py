@@ -20,6 +20,7 @@ from orchestrator.operations.stores import Stores, island_outputs_kw
 from orchestrator.operations.supply.flows import orders_of
 from orchestrator.operations.switching_rules import SwitchingRules
 from orchestrator.scenario.profiles import Profiles
+from orchestrator.studies.common.grid_outputs import grid_outputs_kva
 
 Floats = NDArray[np.float64]
 FIGURES = ("v_min_pu", "v_max_pu", "loading_max_pct", "losses_kw", "served_kw", "excess")
@@ -44,14 +45,7 @@ class Timeline:
 
     @cached_property
     def grid_output_kva(self) -> NDArray[np.complex128]:
-        """By hour and DER. One with finite fuel or charge gives its normal output until that is gone."""
-        output_kva = np.zeros((len(self.hours), len(self.feeder.ders)), complex)
-        for column, der in enumerate(self.feeder.ders):
-            kw = der.rated_kw * self.sun if der.technology == "pv" else np.full(len(self.hours), der.kw)
-            if der.energy_kwh and der.kw > 0 and der.technology != "pv":
-                kw = np.diff(np.minimum(kw.cumsum(), der.energy_kwh), prepend=0)
-            output_kva[:, column] = kw + 1j * der.kvar
-        return output_kva
+        return grid_outputs_kva(self.feeder.ders, self.sun)
 
     def at(self, feeder: Feeder, elapsed: int, limits_kw: Mapping[str, float]) -> Feeder:
         then = self.profiles.at(feeder, self.hours[elapsed])

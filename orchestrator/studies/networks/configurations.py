@@ -6,8 +6,7 @@ import itertools
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from decimal import Decimal
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -25,10 +24,7 @@ from orchestrator.studies.common.network_checks import Checked, judge_networks
 from orchestrator.studies.common.network_tables import network_cells
 from orchestrator.studies.common.session import Session
 from orchestrator.topology.graph import SiteGraph
-from orchestrator.topology.radial import RadialStates
-
-if TYPE_CHECKING:
-    pass
+from orchestrator.topology.radial import RadialStates, count_text
 
 MAX_STATES = 2_000_000  # of one case
 MAX_LISTED = 100_000  # the feasible by their losses, then those nearest to passing; this keeps memory flat
@@ -49,9 +45,8 @@ def radial_states(
     """Blocks of states, as their closed switches. They are counted first, and refused if they are too many."""
     radial = RadialStates(SiteGraph(feeder), feeder.open_switches, stuck)
     if max_operations is None and (count := radial.count()) > MAX_STATES:
-        shown = f"{count:,}" if count < 10**15 else f"about {Decimal(count):.1e}"
         raise InputError(
-            f"{case} has {shown} radial states, and the limit is {MAX_STATES:,}; "
+            f"{case} has {count_text(count)} radial states, and the limit is {MAX_STATES:,}; "
             "bound the switch operations from the normal state with --max-operations, such as 4"
         )
     if max_operations is not None and radial.exceed(MAX_STATES, max_operations):
