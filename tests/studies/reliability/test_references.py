@@ -5,6 +5,7 @@ from dataclasses import replace
 import pytest
 
 from tests.studies.reliability.compared import MOST_STANDARD_ERRORS, Simulation, relcalc_gaps
+from tests.studies.reliability.one_fault import losses
 
 # The last three have a sectionalizer or its recloser that only a crew can work.
 SEEDS = (1, 10, 37, 39, 109)
@@ -57,3 +58,10 @@ WRONG_RULES = {
 def test_the_monte_carlo_would_catch_a_wrong_rule(rule, simulations):
     altered, index = WRONG_RULES[rule]
     assert any(each.standard_errors(altered(each.system))[index] > 3 * MOST_STANDARD_ERRORS for each in simulations)
+
+
+def test_one_fault_costs_the_same_in_every_command(tmp_path):
+    faults = [each for seed in (2, 3, 14) for each in losses(seed, 3, tmp_path)]
+    assert [each for each in faults if not each.agree] == []
+    assert sum(0 < each.at_once["restore"] < each.isolating_only for each in faults) > 2
+    assert sum(each.in_time["storm"] > each.at_once["storm"] + 1 for each in faults) > 2
