@@ -1,4 +1,4 @@
-"""Spares the tests most of the cost of starting processes, which is otherwise a third of their time.
+"""Spares the tests most of the cost of starting processes.
 
 The simulators and the command are the real ones, each in a process of its own. `--cold` starts every one afresh.
 """

@@ -14,6 +14,7 @@ def test_an_import_has_the_solution_of_its_original(name, corpus, every_engine, 
     assert max(gaps_pu(feeder, corpus_solution(corpus, name), panel).values()) <= 2e-4
     if "9500" in name:
         assert (len(feeder.switches), len(feeder.open_switches), len(feeder.nodes)) == (110, 9, 9549)
+        assert (len(feeder.loads), sum(load.customers for load in feeder.loads)) == (2550, 1275)
 
 
 def test_a_run_script_gives_the_feeder_of_its_master_file(corpus):
