@@ -11,7 +11,7 @@ from orchestrator.model.feeder import Feeder
 from orchestrator.scenario.changes import with_tie
 from orchestrator.scenario.document import Document
 from orchestrator.scenario.planning import PlanningSections
-from orchestrator.scenario.plans.ties import TiesSpec
+from orchestrator.scenario.plans.ties import DAMAGE_KEYS, TiesSpec
 from orchestrator.scenario.sections import Tie
 from orchestrator.scenario.storm_reading import StormReader
 from orchestrator.scenario.storms import StormSpec
@@ -108,6 +108,9 @@ def _check_ties(document: Document, ties: TiesSpec, feeder: Feeder) -> None:
     ):
         message = f"{listing(sorted(both))} would generate candidates, but they are listed; give one or the other"
         document.faults.add(message, document.file, document.line("plan", "ties", min(both)))
+    if not ties.damage and (unused := ties.model_fields_set & DAMAGE_KEYS):
+        message = f"{listing(sorted(unused))} would have no effect without damage; give that, or leave this out"
+        document.faults.add(message, document.file, document.line("plan", "ties", min(unused)))
     with document.at("plan", "ties", "construction"):
         made = ties.construction
         if made.code and made.code not in codes:

@@ -21,6 +21,7 @@ plan:
     damage: [7, 8, 9, 10]
     from_buses: [19, 20, 21, 22, 26, 27, 28, 29, 30, 31, 32, 33]
     to_buses: [11, 12, 13, 14, 15, 16, 17, 18]
+    use_existing_ties: false
     construction: {r_ohm: 2, x_ohm: 2}
     accept_shedding: false
     load_deviation: 0.1

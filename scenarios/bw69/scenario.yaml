@@ -14,12 +14,15 @@ limits:
 assumptions:
   - Every line has a switch. The source gives no lengths or ratings, so each line counts as 1 km and has no rating.
   - The five open ties are those in common use. Public copies disagree on their impedance, so ours is assumed.
-  - A new tie may join any live bus to any cut-off one, and is 2 + j2 ohm. The five stay open in the tie study.
+  - A new tie may join any live bus, even the source's, to any cut-off one, and is 2 + j2 ohm. The five stay open.
   - The critical loads, the priorities, the floor of 0.90 pu and the loads' 10% deviation are ours.
 
 plan:
   ties:
     damage: [14, 15, 16, 17, 18, 19, 20, 21]
+    from_buses: [1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 28, 29, 30, 31, 32, 33, 34, 35, 36, 37, 38, 39, 40, 41,
+      42, 43, 44, 45, 46, 47, 48, 49, 50, 51, 52, 53, 54, 55, 56, 57, 58, 59, 60, 61, 62, 63, 64, 65, 66, 67, 68, 69]
+    use_existing_ties: false
     construction: {r_ohm: 2, x_ohm: 2}
     load_deviation: 0.1
     satisfaction: {nrc: 0.8, nrs: 0.8, nra: 0.8, nrl: 0.8}

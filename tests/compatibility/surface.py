@@ -31,6 +31,7 @@ def results():
         "reconfigure": fo.reconfigure(networks, workers=1),
         "storm": fo.storm(planning, workers=1),
         "ties": fo.plan_ties(planning, workers=1),
+        "ties-all-faults": fo.plan_ties(networks, engine="opendss", workers=1),
         "hardening": fo.plan_hardening(planning, workers=1),
         "zones": fo.plan_zones(planning, workers=1),
         "solve": fo.solve(networks),

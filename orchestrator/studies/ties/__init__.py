@@ -8,7 +8,7 @@ COMMAND = Command(
     group="plan",
     function="plan_ties",
     title="Tie placement",
-    help="Rank new ties by what they restore after given damage.",
+    help="Find the new ties that are worth the most, over all faults or after given damage.",
     operand=SCENARIO,
     options=(CASE, PLANS, SEED, *STUDY_OPTIONS),
 )

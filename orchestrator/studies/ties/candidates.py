@@ -1,178 +1,141 @@
-"""What some damage cuts off, the ties that could reach it, and the radial states that they give."""
+"""The buses that a tie could join, and how it would be built."""
 
 from __future__ import annotations
 
 import math
-import statistics
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from itertools import pairwise
-from typing import Any
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any, NamedTuple
 
-import networkx as nx
+import numpy as np
 
-from orchestrator.model.elements import SPLIT, Bus, Line, ordered
-from orchestrator.model.errors import InputError, count_of
+from orchestrator.hazards.tree import Floats, Indices
+from orchestrator.model.elements import ABC, KM_PER_UNIT, PHASE_ANGLE_DEG
+from orchestrator.model.errors import InputError, listing
 from orchestrator.model.feeder import Feeder
+from orchestrator.model.state import State
+from orchestrator.operations.limits import Rules
+from orchestrator.operations.screening import Screen
+from orchestrator.scenario.changes import with_tie
 from orchestrator.scenario.planning_names import named_tie
 from orchestrator.scenario.plans.ties import TiesSpec
-from orchestrator.scenario.sections import Tie
-from orchestrator.topology.graph import SiteGraph
+from orchestrator.scenario.resolved import ResolvedScenario
+from orchestrator.scenario.sections import Construction, Tie
+from orchestrator.studies.common.session import Session
+from orchestrator.studies.ties.conductors import LIKE_VOLTAGE, Conductors
+from orchestrator.studies.ties.lengths import Lengths
+from orchestrator.studies.ties.routes import Routes, phases_of
 
-MOST_CANDIDATES = 5_000
-_LIVE = -1  # all that the grid still feeds, as one zone
-_KM_PER_DEGREE = 111.2
+_LIKE_ANGLE_DEG = 15  # transformers shift by multiples of 30
 
 
-@dataclass(frozen=True)
-class TiePlan:
-    ties: tuple[Tie, ...]
-    opened: tuple[str, ...]  # switches, so that no two ties feed one part
-    parts: tuple[tuple[str, ...], ...]  # the buses that it reaches, by the tie from the live feeder
+class Pairs(NamedTuple):
+    """The ties from one node."""
+
+    others: Indices
+    forks: Indices
+    length_km: Floats
+
+    def only(self, rows: Any) -> Pairs:
+        return Pairs(*(column[rows] for column in self))
+
+
+def length_km(made: Construction) -> float:
+    return made.length_km or (made.length_ft or math.nan) * KM_PER_UNIT["ft"]
+
+
+def with_ties(feeder: Feeder, ties: Iterable[Tie]) -> Feeder:
+    codes = {code.name: code for code in feeder.line_codes}
+    return replace(feeder, lines=(*feeder.lines, *(with_tie(feeder, tie, codes).lines[-1] for tie in ties)))
+
+
+def least_of_each(groups: Indices, merit: Floats) -> Indices:
+    """The row in each group whose merit is least."""
+    order = np.lexsort((merit, groups))
+    return np.asarray(order[np.diff(groups[order], prepend=-1) != 0])
+
+
+class Candidates:
+    def __init__(self, feeder: Feeder, spec: TiesSpec) -> None:
+        self._needs_no_length = bool(spec.damage) and spec.construction.r_ohm is not None
+        self.feeder, self.routes, self._made = feeder, Routes(feeder), spec.construction
+        self.lengths, self._conductors = Lengths(self.routes), Conductors(feeder)
+        self.kv_ln: Floats = np.array([1.0, *(feeder.bus[bus].kv_ln for bus in self.routes.bus[1:])])
+        self._shift = _phase_shifts(self.routes)
+        self._names: dict[str, tuple[int, int]] = {}
 
     @property
-    def name(self) -> str:
-        return "/".join(("+".join(str(tie.name) for tie in self.ties), *self.opened))
+    def are_measured(self) -> bool:
+        """Whether each has a length of its own."""
+        return math.isnan(length_km(self._made))
 
+    def explain(self, session: Session) -> None:
+        if self.are_measured and (self.lengths.ruler or not self._needs_no_length):
+            session.assumptions += self.lengths.assumptions()
+            session.warnings += self.lengths.warnings()
+        if self._made.r_ohm is None and not self._made.code:
+            session.assumptions.append(
+                "A tie has the heaviest conductor that is common on the feeder's like lines. It is overhead, unless "
+                "cable feeds both its ends; either way its price is costs.tie_km."
+            )
 
-class CutOff:
-    """The feeder after the damage, with its switches as they were."""
+    def nodes(self, named: Sequence[str]) -> Indices:
+        """Those of the buses that the scenario names, whatever their class; or else the primary ones."""
+        if unfed := [bus for bus in named if bus not in self.routes.node_of]:
+            raise InputError(f"the grid does not feed bus {listing(unfed)} in the normal state")
+        nodes = [self.routes.node_of[bus] for bus in named]
+        return np.array(nodes, np.intp) if named else np.flatnonzero(self.routes.primary)
 
-    def __init__(self, feeder: Feeder, damaged: frozenset[str]) -> None:
-        self.feeder, self.damaged = feeder, damaged
-        graph = SiteGraph(feeder, damaged)
-        closed = graph.closed_links(feeder.open_switches)
-        part = graph.parts(closed)
-        live = {part[feeder.site[source.bus]] for source in graph.grid_sources}
-        surviving = {bus: site for bus, site in feeder.site.items() if site in part}
-        self._zone = {bus: _LIVE if part[site] in live else graph.zone[site] for bus, site in surviving.items()}
-        self._part = {bus: part[site] for bus, site in surviving.items() if part[site] not in live}
-        self._zones = nx.Graph()
-        self._zones.add_nodes_from([_LIVE, *self._zone.values()])
-        for link in closed:
-            if link.switches and part[link.ends[0]] not in live:
-                self._zones.add_edge(*(graph.zone[site] for site in link.ends), switches=link.switches)
+    def pairs(self, node: int, others: Indices, longest_km: float | None) -> Pairs:
+        """With those of like voltage and phase shift that are within reach."""
+        alike = abs(self.kv_ln[others] / self.kv_ln[node] - 1) < LIKE_VOLTAGE
+        alike &= abs(np.angle(self._shift[others] / self._shift[node], deg=True)) < _LIKE_ANGLE_DEG
+        others = others[alike & (others != node)]
+        forks = self.routes.forks(node, others)
+        found = Pairs(others, forks, self.lengths.km(node, others, forks))
+        found = found.only(found.length_km <= (longest_km or math.inf))
+        if not self.are_measured:
+            return found._replace(length_km=np.full(len(found.others), length_km(self._made)))
+        return found.only(np.isfinite(found.length_km) | self._needs_no_length)
 
-    @property
-    def buses(self) -> list[str]:
-        return list(self._part)
-
-    def is_live(self, bus: str) -> bool:
-        return self._zone.get(bus) == _LIVE
-
-    def plan(
-        self, ties: Sequence[Tie], choices: Sequence[int] = (), immovable: frozenset[str] = frozenset()
-    ) -> TiePlan:
-        """Close the ties in turn. Where one closes a loop its choice picks the switch to open; without any it goes."""
-        zones, closed, opened = self._zones.copy(), [], []
-        for tie, choice in zip(ties, choices or [0] * len(ties), strict=True):
-            ends = (self._zone[tie.from_bus], self._zone[tie.to_bus])
-            if nx.has_path(zones, *ends):
-                loop = [edge for edge in pairwise(nx.shortest_path(zones, *ends)) if zones.edges[edge]["switches"]]
-                if not (loop := [edge for edge in loop if immovable.isdisjoint(zones.edges[edge]["switches"])]):
-                    continue
-                opened += zones.edges[loop[choice % len(loop)]]["switches"]
-                zones.remove_edge(*loop[choice % len(loop)])
-            zones.add_edge(*ends, switches=())
-            closed.append(tie)
-        reached = nx.node_connected_component(zones, _LIVE)
-        parts = sorted(nx.connected_components(zones.subgraph(reached - {_LIVE})), key=min)
-        return TiePlan(
-            tuple(sorted(closed, key=lambda tie: str(tie.name))),
-            tuple(sorted(opened)),
-            tuple(tuple(bus for bus in self._part if self._zone[bus] in part) for part in parts),
-        )
-
-    def listed(self, tie: Tie) -> Tie:
-        tie = named_tie(self.feeder, tie)
-        for bus in (tie.from_bus, tie.to_bus):
-            if bus not in self._zone:
-                raise InputError(f"the damage takes out bus {bus}, so no tie can end there")
-        if self.is_live(tie.from_bus) and self.is_live(tie.to_bus):
-            raise InputError(f"buses {tie.from_bus} and {tie.to_bus} both stay live, so their tie restores nothing")
+    def tie(self, start: int, end: int, phases: int, km: float) -> Tie:
+        made, routes = self._made, self.routes
+        given: dict[str, Any] = {"phases": "".join(phases_of(phases))} | made.model_dump(exclude_none=True)
+        if self.are_measured and math.isfinite(km) and (self.lengths.ruler or not self._needs_no_length):
+            given["length_km"] = km
+        if made.r_ohm is None and not made.code:
+            beside = [getattr(each, "code", None) for node in (start, end) for each in routes.branches[node]]
+            buried = all(code.underground for code in beside if code) and any(beside)
+            keys = self._conductors.keys(self.kv_ln.item(end), phases, given.get("underground", buried))
+            given = keys | given
+        tie = named_tie(self.feeder, Tie(from_bus=routes.bus[start], to_bus=routes.bus[end], **given))
+        while self._names.setdefault(str(tie.name), (start, end)) != (start, end):  # as a-b to c, and a to b-c
+            tie = tie.model_copy(update={"name": f"new-{tie.name}"})
         return tie
 
-    def generated(self, spec: TiesSpec, starts: Sequence[str], ends: Sequence[str]) -> list[Tie]:
-        """From each live bus to each cut-off one, where both have the voltage and every phase that the part needs."""
-        feeder, made = self.feeder, spec.construction
-        ruler = Ruler.of(feeder)
-        if spec.max_length_km and not ruler:
-            raise InputError("max_length_km needs the buses' coordinates, and the feeder has none")
-        live = [feeder.bus[bus] for bus in starts or filter(self.is_live, dict.fromkeys(feeder.site.values()))]
-        pairs = [
-            (start, end, phases, ruler.km(start, end) if ruler else None)
-            for end, phases in self._entries(ends)
-            for start in live
-            if abs(start.kv_ln / end.kv_ln - 1) < 0.01 and set(phases) <= set(start.phases)
-        ]
-        if spec.max_length_km:
-            pairs = [pair for pair in pairs if pair[3] is not None and pair[3] <= spec.max_length_km]
-        if len(pairs) > MOST_CANDIDATES:
-            raise InputError(
-                f"there are {count_of(len(pairs), 'candidate')}, and the limit is {MOST_CANDIDATES:,}; "
-                "narrow them with max_length_km, from_buses or to_buses"
-            )
-        lines_at: dict[str, list[Line]] = defaultdict(list)
-        for line in feeder.lines:
-            for bus in line.buses if line.code else ():
-                lines_at[feeder.site[bus]].append(line)
-        ties = []
-        for start, end, phases, km in pairs:
-            given: dict[str, Any] = {"phases": "".join(phases)} | made.model_dump(exclude_none=True)
-            if not made.length_km and not made.length_ft and km is not None:
-                given["length_km"] = max(round(km, 3), 0.001)
-            if made.r_ohm is None and not given.keys() & {"length_km", "length_ft"}:
-                raise InputError(
-                    f"tie {start.name}-{end.name} has no length, as a bus lacks coordinates; "
-                    "give construction a length_km, or r_ohm and x_ohm"
-                )
-            if made.r_ohm is None and not made.code:
-                beside = [*lines_at[feeder.site[start.name]], *lines_at[feeder.site[end.name]]]
-                if not (model := next((line for line in beside if set(phases) <= set(line.phases)), None)):
-                    raise InputError(
-                        f"tie {start.name}-{end.name} has no line beside it to copy; give construction a code"
-                    )
-                given = {"code": model.code and model.code.name, "rating_a": model.rating_a} | given
-            ties.append(named_tie(feeder, Tie(from_bus=start.name, to_bus=end.name, **given)))
-        return ties
 
-    def _entries(self, wanted: Sequence[str]) -> Iterator[tuple[Bus, tuple[str, ...]]]:
-        """The buses from which all of a loaded part can be fed, each with the phases needed."""
-        feeder = self.feeder
-        parts: dict[int, list[Bus]] = defaultdict(list)
-        for name, part in self._part.items():
-            parts[part].append(feeder.bus[name])
-        for buses in parts.values():
-            if any(bus.name in feeder.load_kva_by_bus for bus in buses):
-                top_kv = max(bus.kv_ln for bus in buses)
-                primary = [bus for bus in buses if bus.kv_ln > 0.99 * top_kv and bus.phases[0] not in SPLIT]
-                phases = ordered({phase for bus in primary for phase in bus.phases})
-                for bus in primary:
-                    if bus.phases == phases and (bus.name in wanted if wanted else feeder.site[bus.name] == bus.name):
-                        yield bus, phases
+def _phase_shifts(routes: Routes) -> np.ndarray:
+    """Each node's, as a phasor, from a power flow without load."""
+    feeder = routes.feeder
+    unloaded = replace(
+        State.switched(feeder),
+        load_scale=0,
+        disconnected=frozenset(each.key for each in (*feeder.ders, *feeder.capacitors)),
+    )
+    found = Screen(feeder, Rules(radial=False), solve_all=True, allow_unfed=True).run([unloaded], False, voltages=True)
+    assert found.voltages_pu is not None
+    shifts = np.zeros(len(routes), complex)
+    for (bus, phase), voltage_pu in zip(feeder.nodes, np.nan_to_num(found.voltages_pu[0]).tolist(), strict=True):
+        if phase in ABC and bus in routes.node_of:
+            shifts[routes.node_of[bus]] += voltage_pu * 1j ** (-PHASE_ANGLE_DEG[phase] / 90)
+    return np.where(shifts == 0, 1, shifts)
 
 
-@dataclass(frozen=True)
-class Ruler:
-    """Distances by coordinates. Models do not state their unit, so it is taken from the lines' lengths."""
-
-    km_per_x: float
-    km_per_y: float
-
-    @classmethod
-    def of(cls, feeder: Feeder) -> Ruler | None:
-        plain = cls(1.0, 1.0)
-        spans = [(line.length_km, plain.km(*(feeder.bus[bus] for bus in line.buses))) for line in feeder.lines]
-        if not (ratios := [km / units for km, units in spans if km and units]):
-            return None
-        scale = statistics.median(ratios)
-        middle_y = statistics.median(bus.y for bus in feeder.buses if bus.y is not None)
-        if 0.4 < scale / _KM_PER_DEGREE < 1.6 and abs(middle_y) < 80:  # longitude and latitude
-            return cls(_KM_PER_DEGREE * math.cos(math.radians(middle_y)), _KM_PER_DEGREE)
-        return cls(scale, scale)
-
-    def km(self, start: Bus, end: Bus) -> float | None:
-        if start.x is None or start.y is None or end.x is None or end.y is None:
-            return None
-        return math.hypot((start.x - end.x) * self.km_per_x, (start.y - end.y) * self.km_per_y)
+@contextmanager
+def placed(scenario: ResolvedScenario, *location: str | int) -> Iterator[None]:
+    """Gives an error the file and line of a key under `plan.ties`."""
+    try:
+        yield
+    except InputError as error:
+        raise scenario.error(str(error), "plan", "ties", *location) from None

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
 from orchestrator.hazards.tree import Flags, Floats
+from orchestrator.operations.load_blocks import Value
 from orchestrator.scenario.plans.ties import Satisfaction
 from orchestrator.scoring.indices import scaled
 
@@ -21,11 +24,12 @@ def minimised(table: pd.DataFrame) -> Floats:
 
 
 def pareto(table: pd.DataFrame) -> Flags:
-    """Which rows are feasible and beaten by no other feasible row."""
-    values, feasible = minimised(table), table["feasible"].to_numpy(bool)
+    """Which rows are feasible, have been assessed, and are beaten by no other such row."""
+    values = minimised(table)
+    feasible = table["feasible"].to_numpy(bool) & np.isfinite(values).all(axis=1)
     rivals = values[feasible]
     beaten = [((rivals <= row).all(axis=1) & (rivals < row).any(axis=1)).any() for row in values]
-    return np.asarray(feasible & ~np.array(beaten), bool)
+    return np.asarray(feasible & ~np.array(beaten, bool), bool)
 
 
 def distances(front: pd.DataFrame, wanted: Satisfaction, norm: float) -> pd.Series[float]:
@@ -34,3 +38,12 @@ def distances(front: pd.DataFrame, wanted: Satisfaction, norm: float) -> pd.Seri
     shares = scaled(values, values, _COSTS)
     levels = pd.Series({column: getattr(wanted, key) for key, column in OBJECTIVES.items()})[shares.columns]
     return (((shares - levels).abs() ** norm).sum(axis=1) ** (1 / norm)).astype(float)
+
+
+def outdone(costs: Floats, restored: Sequence[Value]) -> Flags:
+    """For each plan, whether another of no greater cost restores more, by priority."""
+    found, most = np.zeros(len(costs), bool), None
+    for row in sorted(range(len(costs)), key=lambda row: (round(costs.item(row), 9), [-w for w in restored[row]])):
+        most = max(most or restored[row], restored[row])
+        found[row] = restored[row] < most
+    return found

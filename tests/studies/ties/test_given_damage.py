@@ -1,5 +1,6 @@
 import itertools
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -7,20 +8,28 @@ import pytest
 
 import orchestrator as fo
 from orchestrator.model.errors import InputError
-from orchestrator.scenario.changes import with_tie
+from orchestrator.runs.result import stored_of
 from orchestrator.scenario.plans.ties import Satisfaction
-from orchestrator.scenario.scenario import resolve
-from orchestrator.studies.ties import choice, objectives
-from orchestrator.studies.ties.candidates import CutOff, Ruler
-from orchestrator.studies.ties.objectives import Question, assess
+from orchestrator.studies.ties import candidates
+from orchestrator.studies.ties.damage import choice, mean_load
+from orchestrator.studies.ties.damage.search import Search
 from orchestrator.studies.ties.run import plan_ties
+from orchestrator.studies.ties.summary import summarise
 from tests.planning_cases import scenario_of
 from tests.random_feeders import der, feeder_of, line, load
 
 QUICK = {"engine": "opendss", "workers": 1}
+NATIVE = {"engine": "native", "workers": 1}
+CASES = Path(__file__).parents[2] / "cases" / "planning"
+
+
+def answer(result):
+    return summarise(stored_of(result)).answer
 
 
 def variant(folder, feeder, ties, keys=""):
+    """As in the paper, the feeder's own ties stay open."""
+    ties = "{use_existing_ties: false, " + ties[1:]
     (folder / "ties.yaml").write_text(f"format: 1\nfeeder: {feeder}\n{keys}\nplan:\n  ties: {ties}\n")
     return folder / "ties.yaml"
 
@@ -141,10 +150,11 @@ def test_a_one_phase_tie_restores_one_phase_load_only(tmp_path):
 def test_a_tie_that_the_simulators_reject_gives_way_to_the_next(tmp_path, monkeypatch):
     """The fault put in is a screen that takes a weak tie for a strong one."""
 
-    def flattering(feeder, tie, codes):
-        return with_tie(feeder, tie.model_copy(update={"r_ohm": 0.02, "x_ohm": 0.02}) if tie.r_ohm > 9 else tie, codes)
+    def flattering(feeder, ties):
+        strong = {"r_ohm": 0.02, "x_ohm": 0.02}
+        return candidates.with_ties(feeder, [tie.model_copy(update=strong) if tie.r_ohm > 9 else tie for tie in ties])
 
-    monkeypatch.setattr(objectives, "with_tie", flattering)
+    monkeypatch.setattr(mean_load, "with_ties", flattering)
     weak, sound = "{from_bus: 19, to_bus: 14, r_ohm: 40, x_ohm: 40}", "{from_bus: 19, to_bus: 15, r_ohm: 2, x_ohm: 2}"
     ties = f"{{damage: [7, 8, 9, 10], candidates: [{weak}, {sound}], satisfaction: {{nrs: 0}}}}"
     result = plan_ties(variant(tmp_path, "bw33", ties, "limits: {v_min_pu: 0.9}"), **QUICK)
@@ -164,46 +174,99 @@ def test_candidates_on_ieee123_match_phases_and_distance(tmp_path, ieee123):
     assert ties[ties["recommended"]]["verified_by"].tolist() == ["opendss gridlabd"]
 
 
-def test_the_ruler_finds_the_unit_of_coordinates():
-    feeder = feeder_of([line(0, 1, length_km=0.3048), line(1, 2, length_km=0.3048)])
-
-    def across_km(points):
-        buses = [replace(bus, x=x, y=y) for bus, (x, y) in zip(feeder.buses, points, strict=True)]
-        return Ruler.of(replace(feeder, buses=tuple(buses))).km(buses[0], buses[2])
-
-    assert across_km([(0, 0), (1000, 0), (1000, 1000)]) == pytest.approx(0.3048 * 2**0.5)
-    assert across_km([(10, 60), (10.005482, 60), (10.005482, 60.002741)]) == pytest.approx(0.3048 * 2**0.5, rel=0.01)
-    assert Ruler.of(feeder) is None
-
-
-def test_nsga2_finds_the_pareto_set_of_pairs(tmp_path):
+def test_nsga2_finds_the_pareto_set_of_pairs(tmp_path, monkeypatch):
     ties = (
-        "{damage: [7, 8, 9, 10, 31], from_buses: [22, 25], to_buses: [11, 18, 33], construction: {r_ohm: 2, x_ohm: 2}"
+        "{damage: [7, 8, 9, 10, 31], from_buses: [22, 25], to_buses: [11, 18, 33], construction: {r_ohm: 2, x_ohm: 2}, "
+        "count: 2, load_deviation: 0}"
     )
-    scenario = fo.load_scenario(
-        variant(tmp_path, "bw33", ties + ", count: 2, load_deviation: 0}", "limits: {v_min_pu: 0.9}")
-    )
-    found = plan_ties(scenario, **QUICK).ties
+    scenario = variant(tmp_path, "bw33", ties, "limits: {v_min_pu: 0.9}")
+    found = plan_ties(scenario, **NATIVE).ties
 
-    spec, feeder = resolve(scenario).spec.plan.ties, scenario.feeder()
-    cut_off = CutOff(feeder, frozenset(f"bus {bus}" for bus in spec.damage))
-    singles = cut_off.generated(spec, spec.from_buses, spec.to_buses)
-    plans = [cut_off.plan([tie]) for tie in singles]
-    plans += [cut_off.plan(pair, [0, opening]) for pair in itertools.combinations(singles, 2) for opening in range(7)]
-    plans = list(dict.fromkeys(plans))
-    question = Question(
-        feeder=feeder,
-        rules=resolve(scenario).rules,
-        damaged=cut_off.damaged,
-        cut_off=tuple(cut_off.buses),
-        spec=spec,
-        seed=0,
-    )
-    every = pd.DataFrame(assess(None, question, plans), index=[plan.name for plan in plans])
-    every = every.assign(feasible=every["verdict"] == "feasible", tie_count=[len(plan.ties) for plan in plans])
-    assert every["feasible"].all() and any(plan.opened for plan in plans)
-    assert set(found[found["pareto"]]["plan"]) == set(every.index[choice.pareto(every)])
+    def every_pair(search, singles):
+        pairs = itertools.product(itertools.combinations(singles, 2), range(7))
+        plans = [search._cut_off.plan(pair, [0, opening]) for pair, opening in pairs]
+        assert any(plan.opened for plan in plans)
+        search.solve(plans, len(plans))
+
+    monkeypatch.setattr(Search, "several", every_pair)
+    every = plan_ties(scenario, **NATIVE).ties
+    assert set(found[found["pareto"]]["plan"]) == set(every[every["pareto"]]["plan"])
     assert found["nra_kw"].max() == pytest.approx(555 + 270)
+
+
+def test_the_tie_that_restores_the_town_is_chosen_over_the_one_to_the_barn():
+    ties = plan_ties(CASES / "tie-restores-least" / "s.yaml", **NATIVE).ties.set_index("plan")
+    assert ties["nra_kw"].round().to_dict() == {"b1-town": 1500, "b1-barn": 20}
+    assert ties.index[ties["recommended"]].tolist() == ["b1-town"]
+
+
+def test_nothing_is_built_where_an_existing_tie_restores_everything():
+    result = plan_ties(CASES / "builds-needless-tie" / "s.yaml", **QUICK)
+    assert answer(result)[0].startswith("Build nothing: the existing tie (tie) restores all the 1,200 kW")
+    assert not result.ties["recommended"].any() and set(result.ties["from_bus"]) == {"b1"}
+    assert result.checks[["plan", "served_kw", "verified_by"]].round().to_numpy().tolist() == [
+        ["base", 2000, "opendss"]
+    ]
+
+
+def test_many_houses_get_a_primary_tie_with_its_switch_by_monte_carlo(tmp_path):
+    result = plan_ties(CASES / "ties-too-slow" / "s.yaml", **NATIVE)
+    (best,) = result.ties[result.ties["recommended"]].itertuples()
+    assert best.gained_kw == 180 * 8 and best.nra_kw == pytest.approx(1440, rel=0.002) and best.within_limits > 0.9
+    assert (
+        result.ties["from_bus"].str.fullmatch(r"b[1-9]\d?").all()
+        and stored_of(result).details["method"] == "monte_carlo"
+    )
+    assert result.ties["to_bus"].str.fullmatch(r"a[1-9]\d?").all() and 8 <= result.ties["nrs"].count() < 50
+    result.write(tmp_path)
+    restored = fo.restore(tmp_path / "plans.yaml", case=best.plan, damage="brk_a", **NATIVE)
+    assert stored_of(restored).details["plan"]["kw_lost"] == 0
+
+
+def two_parts(tmp_path, far_km, small_kw=300, keys=(), **ties):
+    """Losing bus 1 cuts off 500 kW at bus 2, and a smaller load at bus 3, whose tie has lower NRS and NRL."""
+    lines = [line(0, 1, switch=True), line(1, 2, switch=True), line(1, 3, switch=True), line(0, 4)]
+    feeder = feeder_of(lines, [load(2, 500), load(3, small_kw), load(4, 10)])
+    listed = [
+        {"from_bus": "4", "to_bus": bus, "code": "trunk", "length_km": km} for bus, km in (("2", far_km), ("3", 1))
+    ]
+    plan = {"ties": {"damage": ["1"], "candidates": listed, "satisfaction": {"nra": 0}} | ties}
+    table = plan_ties(scenario_of(tmp_path, feeder, plan=plan, **dict(keys)), **NATIVE).ties
+    return table["plan"][table["recommended"]].tolist()
+
+
+@pytest.mark.parametrize(
+    ("far_km", "more", "chosen"),
+    [
+        (1.1, {}, ["4-3"]),
+        (1.0, {}, ["4-2"]),
+        (1.0, {"keys": {"critical_loads": ["3"]}, "satisfaction": {"nra": 1, "nrs": 0, "nrl": 0}}, ["4-3"]),
+        (1.1, {"small_kw": 100}, ["4-2"]),
+        (1.1, {"small_kw": 100, "min_nra_kw": 0}, ["4-3"]),
+        (1.1, {"min_nra_kw": 400}, ["4-2"]),
+        (1.1, {"min_nra_kw": 600}, []),
+        (1.1, {"keys": {"priorities": {"2": 3}}, "satisfaction": {"nra": 0, "nrc": 0}, "min_nrc": 2}, ["4-2"]),
+        (1.1, {"keys": {"priorities": {"2": 3}}, "satisfaction": {"nra": 0, "nrc": 0}}, ["4-3"]),
+    ],
+)
+def test_the_fuzzy_choice_is_only_among_plans_that_restore_enough_for_their_cost(far_km, more, chosen, tmp_path):
+    assert two_parts(tmp_path, far_km, **more) == chosen
+
+
+def test_a_new_tie_counts_for_what_an_existing_one_leaves_dark(tmp_path):
+    lines = [line(0, 1, switch=True), line(1, 2, switch=True), line(1, 3, switch=True), line(0, 4)]
+    feeder = feeder_of([*lines, line(4, 2, switch=True, closed=False)], [load(2, 500), load(3, 40), load(4, 10)])
+    result = plan_ties(scenario_of(tmp_path, feeder, plan={"ties": {"damage": ["1"]}}), **QUICK)
+    assert result.ties[["to_bus", "gained_kw", "recommended"]].to_numpy().tolist() == [["2", 0, False], ["3", 40, True]]
+    assert "restores 500 of the 540 kW" in answer(result)[0] and "40 kW more" in answer(result)[1]
+    assert result.checks["served_kw"].round().tolist() == [510, 550, 50, 550]
+
+
+def test_in_format_2_a_weak_tie_sheds_by_opening_a_switch(tmp_path):
+    feeder, ties = forked(rating_a=68)
+    keys = {"format": 2, "restoration": {"isolation": "element"}, "plan": {"ties": ties}}
+    (row,) = plan_ties(scenario_of(tmp_path, feeder, **keys), **QUICK).ties.itertuples()
+    assert (row.to_open, row.shed_buses, row.gained_kw, row.recommended) == ("1-2 2-3", "1 3", 150, True)
 
 
 @pytest.mark.parametrize(
@@ -212,8 +275,8 @@ def test_nsga2_finds_the_pareto_set_of_pairs(tmp_path):
         ("{damage: [18]}", "this damage cuts off no load"),
         ("{damage: [7], from_buses: [9]}", "bus 9 is not live after the damage"),
         ("{damage: [7], to_buses: [2]}", "bus 2 is not among those that the damage cuts off"),
-        ("{damage: [7], max_length_km: 1}", "needs the buses' coordinates"),
-        ("{damage: [7]}", "has no length, as a bus lacks coordinates"),
+        ("{damage: [7], max_length_km: 1}", "no live primary bus within reach"),
+        ("{count: 2, norm: 3}", "norm and use_existing_ties would have no effect without damage"),
         ("{damage: [7], candidates: [{from_bus: 2, to_bus: 5}]}", "both stay live"),
         ("{damage: [7], candidates: [{from_bus: 2, to_bus: 7}]}", "the damage takes out bus 7"),
     ],

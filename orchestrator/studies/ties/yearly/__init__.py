@@ -1,0 +1,1 @@
+"""Ties that are worth the most over a year of faults and storms."""

@@ -1,0 +1,107 @@
+"""What ties are valued against, given what the scenario knows, and with how much work."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+from orchestrator.model.elements import Branch
+from orchestrator.model.errors import InputError, count_of
+from orchestrator.model.feeder import Feeder
+from orchestrator.scenario.reliability import LineRates
+from orchestrator.scenario.resolved import ResolvedScenario
+from orchestrator.scenario.storms import StormSpec
+from orchestrator.studies.common.planning.studied_case import StudiedCase
+from orchestrator.studies.common.value.faults import DEFAULT_CONFIRMED
+from orchestrator.studies.common.value.rates import fault_rates
+from orchestrator.studies.common.value.weather import storms_over
+
+Period = Literal["year", "storm", "length"]  # what energy is counted over; money needs a year
+NOMINAL = LineRates(failures_per_km_year=0.1, repair_h=4)
+_STORM_WORK = 3_000_000  # for one feeder's draws of a storm: some ten seconds
+_FEWEST_DRAWS = 20
+_SMALL_NODES, _LARGE_NODES = 1_000, 6_000
+
+
+@dataclass(frozen=True, kw_only=True)
+class Basis:
+    studied: StudiedCase  # as `plans.yaml` will have it, so that `compare` meets the same faults and draws
+    scenario: ResolvedScenario  # the same, with any rates that stand in for missing ones
+    period: Period
+    warnings: tuple[str, ...]
+
+    @classmethod
+    def of(cls, studied: StudiedCase, seed: int) -> Basis:
+        scenario, feeder, warnings = studied.scenario, studied.feeder, []
+        try:
+            has_rates = bool(fault_rates(scenario, feeder).rates)
+        except InputError:
+            if "rates" in scenario.spec.reliability.model_fields_set:
+                raise
+            warnings.append(
+                "the model gives failure rates without repair times, so those faults are left out, here and in "
+                "plans.yaml; give repair_h under reliability.rates"
+            )
+            feeder = _without_unrepaired(feeder)
+            has_rates = bool(fault_rates(scenario, feeder).rates)
+        scenario = replace(scenario, feeders={**scenario.feeders, studied.case: feeder})
+        storms = scenario.planning.storms
+        period: Period = (
+            "year" if has_rates or any(each.per_year for each in storms) else "storm" if storms else "length"
+        )
+        scenario = _with_draws(scenario, feeder, seed, warnings)
+        valued = scenario
+        if period == "length":
+            warnings.append(
+                "nothing has a failure rate and there is no storm, so primary lines are taken to fail in proportion to "
+                f"their length ({NOMINAL.failures_per_km_year:g} a km-year, for {NOMINAL.repair_h:g} h). That ranks "
+                "ties, but no money is claimed for it; give reliability.rates"
+            )
+            reliability = scenario.spec.reliability
+            rates = reliability.rates.model_copy(update={"overhead": NOMINAL, "cable": NOMINAL})
+            update = {"reliability": reliability.model_copy(update={"rates": rates})}
+            valued = replace(scenario, spec=scenario.spec.model_copy(update=update))
+        return cls(
+            studied=StudiedCase(scenario, studied.case), scenario=valued, period=period, warnings=tuple(warnings)
+        )
+
+    @property
+    def most_valued(self) -> int:
+        """Projects, in full."""
+        nodes = len(self.studied.feeder.nodes)
+        return 8 if nodes < _SMALL_NODES else 3 if nodes < _LARGE_NODES else 2
+
+    @property
+    def confirm(self) -> int:
+        """Of each feeder's plans. On a large one, only those that close a recommended tie go to the simulators."""
+        return DEFAULT_CONFIRMED * (len(self.studied.feeder.nodes) < _SMALL_NODES)
+
+
+def _without_unrepaired(feeder: Feeder) -> Feeder:
+    def known(branch: Branch) -> Branch:
+        unrepaired = branch.failures_per_year and not branch.repair_h
+        return replace(branch, failures_per_year=None, temporary_faults_per_year=None) if unrepaired else branch
+
+    kinds = ("lines", "transformers", "regulators")
+    return replace(feeder, **{kind: tuple(map(known, getattr(feeder, kind))) for kind in kinds})  # type: ignore[arg-type]
+
+
+def _with_draws(scenario: ResolvedScenario, feeder: Feeder, seed: int, warnings: list[str]) -> ResolvedScenario:
+    """Unless a storm states its samples, it is drawn as often as the work of restoring each draw allows."""
+    spec, storms = scenario.spec, []
+    sections: dict[str, StormSpec] = ({"storm": spec.storm} if spec.storm else {}) | spec.storms
+    controls = sum(bool(each.control) for each in feeder.regulators)
+    for storm, over in zip(scenario.planning.storms, storms_over(scenario, feeder), strict=True):
+        breaks = sum(over.breaks(line).mean for line in feeder.lines)
+        work = len(feeder.nodes) * max(breaks, 0.1) * (1 + controls / 2)
+        draws = max(int(_STORM_WORK / work) // 10 * 10, _FEWEST_DRAWS)
+        if draws < storm.samples and "samples" not in sections[storm.name].model_fields_set:
+            warnings.append(
+                f"to save time `{storm.name}` is drawn {count_of(draws, 'time')}, here and in plans.yaml; its "
+                "`samples` would ask for more"
+            )
+            sections[storm.name] = sections[storm.name].model_copy(update={"samples": draws})
+        storms.append(replace(storm, samples=sections[storm.name].samples))
+    update = {"seed": seed, "storms": {name: sections[name] for name in spec.storms}}
+    spec = spec.model_copy(update=update | ({"storm": sections["storm"]} if spec.storm else {}))
+    return replace(scenario, spec=spec, planning=replace(scenario.planning, storms=tuple(storms)))
