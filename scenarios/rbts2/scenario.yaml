@@ -23,6 +23,7 @@ reliability:
   manual_switching_h: 1
   remote_switching_h: 1
   transfers: unlimited
+  load_factor: 1
   rates:
     overhead: {failures_per_km_year: 0.065, temporary_faults_per_km_year: 0, repair_h: 5}
     transformer: {failures_per_year: 0.015, temporary_faults_per_year: 0, repair_h: 200}
