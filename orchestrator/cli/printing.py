@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from datetime import timedelta
 from pathlib import Path
 
 from rich import box, progress
@@ -38,21 +40,38 @@ def progress_bar() -> Iterator[Progress | None]:
     if not console.is_terminal:
         yield None
         return
-    columns = (
-        progress.TextColumn("{task.description}"),
-        progress.BarColumn(),
-        progress.MofNCompleteColumn(),
-        progress.TimeRemainingColumn(),
-    )
-    tasks: dict[str, progress.TaskID] = {}
-    with progress.Progress(*columns, console=console, transient=True) as bar:
+    with StageBar(console) as bar:
+        yield bar.report
 
-        def update(label: str, done: int, total: int) -> None:
-            if label not in tasks:
-                tasks[label] = bar.add_task(label)
-            bar.update(tasks[label], completed=done, total=total)
 
-        yield update
+class StageBar(progress.Progress):
+    """The stage that is running, with the time that it has left."""
+
+    def __init__(self, console: Console) -> None:
+        label = progress.TextColumn("{task.description}", markup=False)
+        columns = (label, progress.BarColumn(), progress.MofNCompleteColumn(), _TimeLeft())
+        super().__init__(*columns, console=console, transient=True)
+
+    def report(self, label: str, done: int, total: int) -> None:
+        now = next(iter(self.tasks), None)
+        if now and (now.description, now.total) == (label, total) and now.completed <= done and not now.finished:
+            self.update(now.id, completed=done, reported_s=self.get_time())
+            return
+        if now:
+            self.remove_task(now.id)
+        # What a resumed run has done already says nothing of its pace.
+        self.add_task(label, total=total, completed=done, done_before=done, reported_s=self.get_time())
+
+
+class _TimeLeft(progress.ProgressColumn):
+    """From the whole stage's pace, since rich's own estimate is blank if tasks take over 30 s."""
+
+    def render(self, task: progress.Task) -> Text:
+        done, reported_s = task.completed - task.fields["done_before"], task.fields["reported_s"]
+        if not done or not task.remaining or task.start_time is None:
+            return Text(f"{timedelta(seconds=int(task.elapsed or 0))} so far" if task.remaining else "")
+        left_s = (reported_s - task.start_time) / done * task.remaining - (task.get_time() - reported_s)
+        return Text(f"{timedelta(seconds=max(math.ceil(left_s), 1))} left")
 
 
 def show(command: Command, result: Stored, folder: Path) -> None:
