@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from statistics import fmean
 
 from orchestrator.model.elements import Der
-from orchestrator.topology.enumeration import PossibleNetwork, SupplyPath, path_sources
+from orchestrator.topology.enumeration import PossibleNetwork, SupplyPath, closed_path_counts, path_sources
 from orchestrator.topology.graph import Link, SiteGraph
 
 PATH_METRICS = ("bce", "ob", "ros", "poa_pf", "pnf")  # those that depend on which possible networks count
@@ -60,14 +60,20 @@ def choquet_path_metrics(possible: Sequence[PossibleNetwork], availability: Avai
 
 
 def state_metrics(
-    graph: SiteGraph, critical: Sequence[str], open_switches: frozenset[str], present: frozenset[str]
+    graph: SiteGraph,
+    critical: Sequence[str],
+    open_switches: frozenset[str],
+    present: frozenset[str],
+    meshed: bool = False,
 ) -> dict[str, float]:
-    part, site = graph.parts(graph.closed_links(open_switches)), graph.feeder.site
-    sources = Counter(part[site[source.bus]] for source in path_sources(graph))
-    return {
-        "so": len(open_switches ^ present),
-        "pr": fmean(sources[part[site[bus]]] if site[bus] in part else 0 for bus in critical),
-    }
+    """A radial network has one path from a load to each source in its part."""
+    if meshed:
+        paths = closed_path_counts(graph, open_switches, critical)
+    else:
+        part, site = graph.parts(graph.closed_links(open_switches)), graph.feeder.site
+        sources = Counter(part[site[source.bus]] for source in path_sources(graph))
+        paths = [sources[part[site[bus]]] if site[bus] in part else 0 for bus in critical]
+    return {"so": len(open_switches ^ present), "pr": fmean(paths)}
 
 
 def _shared(steps: Iterable[Hashable]) -> int:

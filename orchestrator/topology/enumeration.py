@@ -12,7 +12,7 @@ import networkx as nx
 
 from orchestrator.model.elements import Der, Source
 from orchestrator.model.errors import InputError
-from orchestrator.topology.graph import GRID, Link, SiteGraph, Switching, by_forming_rank, dead_ends
+from orchestrator.topology.graph import GRID, Link, SiteGraph, Switching, by_forming_rank, dead_ends, on_loops
 
 MAX_FOLLOWERS = 5  # DERs that cannot form; more than a few are rooftop PV, not candidates to supply a load
 MAX_PATHS = 2_000  # from one load to one source
@@ -26,6 +26,7 @@ class PathRules:
     through_critical_loads: bool = False
     through_sources: bool = False
     share_ders: bool = False
+    meshed: bool = False  # whether a network may close loops
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,7 @@ PossibleNetwork = tuple[SupplyPath, ...]
 class Network:
     open_switches: frozenset[str]
     possible: tuple[PossibleNetwork, ...]
+    loops: int = 0  # beyond those of the normal state
 
 
 def path_sources(graph: SiteGraph) -> tuple[Source | Der, ...]:
@@ -58,31 +60,45 @@ def supply_paths(
 ) -> dict[str, list[SupplyPath]]:
     """Every path from each critical load's bus to a source, over at most so many open switches.
 
-    Paths differ in the switches that they need. Between two switches, each takes the shortest way.
+    Paths differ in the switches that they need. Between two switches, each takes the shortest way. Where networks may
+    be meshed, a path may come back to a zone, though not to a site, and may go either way around a normal loop.
     """
-    site, part = switching.graph.feeder.site, switching.part
+    site, part, crossable, fixed = switching.graph.feeder.site, switching.part, switching.movable, switching.fixed
+    if rules.meshed:
+        looped = {link for link in on_loops(switching.graph, fixed) if link.switches}
+        crossable += tuple(link for link in fixed if link in looped)
+        fixed = tuple(link for link in fixed if link not in looped)
+        part = switching.graph.parts(fixed)
     sources, barred = path_sources(switching.graph), _barred(switching.graph, critical, rules)
     terminals = {part.get(site[bus], GRID) for bus in (*critical, *(each.bus for each in sources))}
-    ends = {link: (part[link.ends[0]], part[link.ends[1]]) for link in switching.movable}
+    ends = {link: (part[link.ends[0]], part[link.ends[1]]) for link in crossable}
     exits: dict[int, list[tuple[Link, str, str]]] = defaultdict(list)
-    leading_nowhere, ways = dead_ends(ends, terminals), _Ways(switching.fixed, barred)
-    for link in switching.movable:
+    leading_nowhere, ways = dead_ends(ends, terminals), _Ways(fixed, barred)
+    for link in crossable:
         if link not in leading_nowhere:
             for near, far in (link.ends, link.ends[::-1]):
                 exits[part[near]].append((link, near, far))
 
+    def place(each: str) -> int | str:
+        """What a path may enter only once."""
+        return each if rules.meshed else part[each]
+
+    def entered(entry: str, way: tuple[Link, ...]) -> set[int | str]:
+        return {end for link in way for end in link.ends if end != entry} if rules.meshed else set()
+
     def paths(load: str) -> list[SupplyPath]:
         start = site[load]
         found: list[list[SupplyPath]] = [[] for _ in sources]
-        waiting: list[tuple[str, tuple[Link, ...], frozenset[int], int]] = []
+        waiting: list[tuple[str, tuple[Link, ...], frozenset[int | str], int]] = []
         if start in part:
-            waiting.append((start, (), frozenset({part[start]}), 0))
+            waiting.append((start, (), frozenset({place(start)}), 0))
         while waiting:
             entry, links, crossed, ties = waiting.pop()
             stopped = entry != start and entry in barred
             for source, own in zip(sources, found, strict=True):
                 end = site[source.bus]
-                if (end == entry or not stopped) and (way := ways.between(entry, end)) is not None:
+                way = ways.between(entry, end) if end == entry or not stopped else None
+                if way is not None and crossed.isdisjoint(entered(entry, way)):
                     own.append(SupplyPath(load, source, links + way, start))
                     if len(own) > MAX_PATHS:
                         raise InputError(
@@ -91,12 +107,20 @@ def supply_paths(
                         )
             for link, near, far in () if stopped else exits[part[entry]]:
                 more = ties + (link in switching.ties)
-                allowed = part[far] not in crossed and more <= most_ties and (near == start or near not in barred)
+                allowed = place(far) not in crossed and more <= most_ties and (near == start or near not in barred)
                 if allowed and (way := ways.between(entry, near)) is not None:
-                    waiting.append((far, (*links, *way, link), crossed | {part[far]}, more))
+                    passed = entered(entry, way)
+                    if crossed.isdisjoint(passed) and place(far) not in passed:
+                        waiting.append((far, (*links, *way, link), crossed | passed | {place(far)}, more))
         return [path for own in found for path in sorted(own, key=lambda path: len(path.links))]
 
     return {load: paths(load) for load in critical}
+
+
+def closed_path_counts(graph: SiteGraph, open_switches: frozenset[str], critical: Sequence[str]) -> list[int]:
+    """For each critical load, the paths to any source that a state has, whatever they cross."""
+    rules = PathRules(through_critical_loads=True, through_sources=True, meshed=True)
+    return [len(paths) for paths in supply_paths(Switching(graph, open_switches), critical, rules, 0).values()]
 
 
 def present_supply(switching: Switching, critical: Sequence[str]) -> tuple[PossibleNetwork, ...]:
@@ -140,31 +164,39 @@ def networks(
     switching: Switching, paths: Sequence[Sequence[SupplyPath]], rules: PathRules, most_ties: float = math.inf
 ) -> list[Network]:
     """Take one path for each load, over at most so many open switches in all. Complete them to a state, and group."""
-    if (combinations := math.prod(map(len, paths))) > MAX_COMBINATIONS:
-        raise InputError(
-            f"the critical loads' paths form {combinations:,} combinations, and the limit is {MAX_COMBINATIONS:,}; "
-            "name fewer critical loads, or bar some buses with paths.no_transit"
-        )
     feeder, present = switching.graph.feeder, switching.present
     completion, movable = Completion(switching, rules.open_first), frozenset(switching.movable)
     switches_on = {id(path): movable.intersection(path.links) for each in paths for path in each}
+    if rules.meshed:  # some paths are loops by themselves
+        paths = [[path for path in each if completion.spanning(switches_on[id(path)]) is not None] for each in paths]
     states: dict[frozenset[Link], frozenset[str] | None] = {}
     grouped: dict[frozenset[str], list[PossibleNetwork]] = defaultdict(list)
-    for possible in itertools.product(*paths):
-        ders = [path.source.name for path in possible if isinstance(path.source, Der)]
-        if rules.share_ders or len(set(ders)) == len(ders):
-            needed = frozenset().union(*(switches_on[id(path)] for path in possible))
-            if len(needed & switching.ties) > most_ties:
-                continue
-            if needed not in states:
-                states[needed] = completion.of(needed)
-            if (state := states[needed]) is not None:
-                grouped[state].append(possible)
+    for possible in possible_networks(paths, rules):
+        needed = frozenset().union(*(switches_on[id(path)] for path in possible))
+        if len(needed & switching.ties) > most_ties:
+            continue
+        if needed not in states:
+            states[needed] = completion.of(needed)
+        if (state := states[needed]) is not None:
+            grouped[state].append(possible)
     order = feeder.in_switch_order(switch.name for switch in feeder.switches)
     return [
         Network(state, tuple(grouped[state]))
         for state in sorted(grouped, key=lambda state: (len(state ^ present), [name not in state for name in order]))
     ]
+
+
+def possible_networks(paths: Sequence[Sequence[SupplyPath]], rules: PathRules) -> Iterator[PossibleNetwork]:
+    """Each way to take one path for each load."""
+    if (combinations := math.prod(map(len, paths))) > MAX_COMBINATIONS:
+        raise InputError(
+            f"the critical loads' paths form {combinations:,} combinations, and the limit is {MAX_COMBINATIONS:,}; "
+            "name fewer critical loads, or bar some buses with paths.no_transit"
+        )
+    for possible in itertools.product(*paths):
+        ders = [path.source.name for path in possible if isinstance(path.source, Der)]
+        if rules.share_ders or len(set(ders)) == len(ders):
+            yield possible
 
 
 def nearest_networks(
@@ -218,12 +250,33 @@ class Completion:
 
     def of(self, needed: frozenset[Link]) -> frozenset[str] | None:
         """The open switches, or None if the needed switches close a loop."""
-        switching = self._switching
-        if (tree := self.spanning(needed)) is None:
-            return None
-        closed = set(tree)
+        tree = self.spanning(needed)
+        return None if tree is None else self._open_switches(tree, needed)
+
+    def meshed(self, needed: frozenset[Link]) -> tuple[frozenset[str], int] | None:
+        """The open switches and the loops, if a switch is opened only to keep two grid sources apart.
+
+        None if there is then no loop, or if the needed switches join two sources.
+        """
+        switching, part = self._switching, self._switching.part
+        sources = {part[switching.graph.feeder.site[source.bus]] for source in switching.graph.grid_sources}
+        joined, closed, loops = nx.utils.UnionFind(), [], 0
+        for link in (*needed, *(link for link in self._links if link not in needed)):
+            ends = {joined[part[end]] for end in link.ends}
+            if len(ends & {joined[each] for each in sources}) > 1:
+                if link in needed:
+                    return None
+            elif len(ends) > 1 or link in needed or link not in switching.ties:
+                joined.union(*ends)
+                closed.append(link)
+                loops += len(ends) == 1
+        return (self._open_switches(closed, needed), loops) if loops else None
+
+    def _open_switches(self, links: Sequence[Link], needed: frozenset[Link]) -> frozenset[str]:
+        """With these links closed, but for the ties that feed nothing."""
+        switching, closed = self._switching, set(links)
         if unasked := (closed & switching.ties) - needed:
-            ends = {link: switching.ends[link] for link in tree}
+            ends = {link: switching.ends[link] for link in links}
             zones = nx.Graph(list(ends.values()))
             on_grid = nx.node_connected_component(zones, GRID) if GRID in zones else set()
             wanted = switching.loaded | (switching.with_der - on_grid) | {end for link in needed for end in ends[link]}

@@ -24,6 +24,7 @@ from orchestrator.topology.enumeration import (
     supply_paths,
 )
 from orchestrator.topology.graph import SiteGraph, Switching
+from orchestrator.topology.meshes import meshed_networks
 
 MOST_BUS_SOLVES = 100_000  # networks times buses, in one group: a few minutes in both simulators
 
@@ -34,6 +35,7 @@ class Candidate:
     state: State
     possible: tuple[PossibleNetwork, ...]
     metrics: Mapping[str, float]  # those that do not depend on which possible networks pass
+    loops: int = 0  # that it adds to the normal state's
 
 
 @dataclass(frozen=True)
@@ -93,7 +95,8 @@ class Enumerator:
                 state=State(open_switches=network.open_switches, damaged=damaged),
                 possible=network.possible,
                 metrics=self._topology(graph, network, intact=not outage)
-                | state_metrics(graph, critical, network.open_switches, present),
+                | state_metrics(graph, critical, network.open_switches, present, scenario.restoration.meshed),
+                loops=network.loops,
             )
             for network in found
         )
@@ -115,6 +118,20 @@ class Enumerator:
         if not (loads := [load for load in critical if load not in cut_off]):
             return [], []
         most = MOST_BUS_SOLVES // len(switching.graph.feeder.buses)
+        found, notes = self._radial(switching, loads, rules, most)
+        if not rules.meshed:
+            return found, notes
+        meshes, ties = meshed_networks(switching, loads, rules, most, self.max_operations or 1)
+        if ties is not None and (self.max_operations is None or ties < self.max_operations):
+            notes.append(
+                "there are too many meshed networks or paths in them, so only those that close at most "
+                f"{count_of(ties, 'tie')} are studied; --max-operations sets another bound"
+            )
+        return [*found, *meshes], notes
+
+    def _radial(
+        self, switching: Switching, loads: Sequence[str], rules: PathRules, most: int
+    ) -> tuple[list[Network], list[str]]:
         found, ties = nearest_networks(switching, loads, rules, most)
         if ties is None:
             return found, []
@@ -129,7 +146,7 @@ class Enumerator:
         return [*found, *(each for each in near if each.open_switches not in known)], []
 
     def _path_rules(self, switching: Switching, cut_off: Sequence[str]) -> PathRules:
-        rules = self.scenario.path_rules
+        rules = replace(self.scenario.path_rules, meshed=self.scenario.restoration.meshed)
         if not rules.through_critical_loads:
             rules = replace(rules, no_transit=rules.no_transit.union(cut_off))
         if self.scenario.spec.paths.open_next == "first_listed":

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from orchestrator.engines.panel import Panel
 from orchestrator.model.elements import Der
@@ -24,6 +24,7 @@ from orchestrator.topology.graph import by_forming_rank
 # By case and damage, the feeder and its limits; and how load may be shed.
 _Shared = tuple[dict[tuple[str, frozenset[str]], tuple[Feeder, Rules]], SwitchingRules]
 
+MESHED_ASSUMPTION = "A network may have loops. Whether its protection suits them is not checked."
 CARRY_ASSUMPTION = (
     "A DER can carry a critical load if the two pass the feasibility check as an island, with only the switches "
     "between them closed and all other loads, DERs and capacitors off."
@@ -100,11 +101,19 @@ def judge_networks(
     return verdicts
 
 
+def network_rules(session: Session, group: Group) -> Rules:
+    """No candidate joins two grid sources, so where loops are allowed none need be looked for."""
+    meshed = session.scenario.restoration.meshed
+    if meshed:
+        session.assumptions.append(MESHED_ASSUMPTION)
+    return replace(session.rules_after(group.outage), radial=not meshed)
+
+
 def _shared(session: Session, groups: Sequence[Group]) -> _Shared:
     limited = {
         (group.case, group.outage.damaged if group.outage else frozenset[str]()): (
             group.feeder,
-            session.rules_after(group.outage),
+            network_rules(session, group),
         )
         for group in groups
     }

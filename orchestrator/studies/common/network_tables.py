@@ -31,6 +31,7 @@ _NETWORK_COLUMNS = [
     "switch_operations",
     "to_open",
     "to_close",
+    "loops",
 ]
 _POSSIBLE_COLUMNS = ["case", "contingency", "network", "critical_loads", "sources", "path_edges", "feasible", "reason"]
 
@@ -148,4 +149,5 @@ def network_cells(group: Group, checked: Checked) -> dict[str, Any]:
         "switch_operations": len(present ^ wanted),
         "to_open": switch_list(feeder, wanted - present),
         "to_close": switch_list(feeder, present - wanted),
+        "loops": checked.candidate.loops,
     }

@@ -23,7 +23,7 @@ from orchestrator.scenario.outages import outage_of
 from orchestrator.scenario.scenario import PathLike, Scenario, resolve
 from orchestrator.studies.common.candidates import Enumerator, Group
 from orchestrator.studies.common.endurance import ENDURANCE_COLUMNS, MOST_HOURS_CONFIRMED, endurance_rows
-from orchestrator.studies.common.network_checks import CARRY_ASSUMPTION, carrying_states
+from orchestrator.studies.common.network_checks import CARRY_ASSUMPTION, carrying_states, network_rules
 from orchestrator.studies.common.outage_networks import outage_group
 from orchestrator.studies.common.session import RunOptions, Session, describing_options, running
 from orchestrator.studies.hourly.following import Followed, IslandHour, Timeline, followed
@@ -79,7 +79,7 @@ def hourly(
         raise InputError(f"there is no network to follow: {'; '.join(group.warnings)}")
     start = profiles.first_hour if hour is None else hour
     with running(resolved, options) as session:
-        rules = session.rules_after(group.outage)
+        rules = network_rules(session, group)
         timeline = Timeline(
             group.feeder, rules, resolved.restoration, profiles, range(start, start + len(profiles.hours))
         )

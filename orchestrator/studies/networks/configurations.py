@@ -164,6 +164,7 @@ class Configurations:
             switch_operations=(closed != normal).sum(axis=1),
             to_open=_lists(feeder, ~closed & normal),
             to_close=_lists(feeder, closed & ~normal),
+            loops=0,
             models="",
         )
 

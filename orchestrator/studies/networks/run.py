@@ -138,6 +138,10 @@ class _Study:
         session.warnings += [warning for group in self._groups for warning in group.warnings]
         session.warnings += [warning for index in self._scenario.indices.values() for warning in index.warnings()]
         session.warnings += self._band_warnings()
+        for table in (*self._by_case.values(), *self._rankings):
+            session.warnings += map(
+                _mesh_warning, table[table["recommended"] & (table["loops"] > 0)].to_dict("records")
+            )
         if sum(len(group.candidates) for group in self._every_case) == 1:
             session.warnings.append(
                 "scores compare networks with each other, so with a single network they say nothing"
@@ -224,6 +228,12 @@ class _Study:
                 if (outage := group.outage)
             },
         )
+
+
+def _mesh_warning(best: Mapping[Any, Any]) -> str:
+    where = f"contingency {best['contingency']}" if "contingency" in best else best["case"]
+    loops = count_of(best["loops"], "loop")
+    return f"network {best['network']}, the best in {where}, is meshed: its protection must suit {loops}"
 
 
 def _draw(session: Session, group: Group, table: pd.DataFrame, checked: Sequence[Checked]) -> None:
