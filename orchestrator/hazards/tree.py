@@ -56,7 +56,10 @@ class Tree:
         """What clears a fault or is remote bounds a zone, unless it is `stuck`; `by_hand`, so do manual switches."""
         graph, classes = SiteGraph(feeder), asset_classes(feeder)
         closed = [link for link in graph.closed_links(feeder.open_switches) if link.ends[0] != link.ends[1]]
-        looped = on_loops(graph, closed)
+        roots = dict.fromkeys(feeder.site[source.bus] for source in feeder.sources)
+        part = graph.parts(closed)
+        is_radial = len(closed) + len(set(part.values())) == len(part) and len({part[each] for each in roots}) == len(roots)
+        looped = set() if is_radial else on_loops(graph, closed)  # which is slow
         links_at: dict[str, list[Link]] = defaultdict(list)
         for link in closed:
             for site in link.ends:
@@ -89,7 +92,6 @@ class Tree:
             return above
 
         followed: set[Link] = set()
-        roots = dict.fromkeys(feeder.site[source.bus] for source in feeder.sources)
         waiting: list[tuple[str, Link | None, int]] = [(site, None, 0) for site in reversed(roots)]
         while waiting:
             site, way_in, above = waiting.pop()

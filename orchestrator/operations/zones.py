@@ -91,7 +91,7 @@ class Zones:
         self.zone_of = self._zones(feeder.bus, frozenset())
         self._intact = list(dict.fromkeys(self.zone_of.values()))
         self._remains = lru_cache(maxsize=max(_MOST_BUSES_REMEMBERED // len(feeder.buses), 1))(self._split)
-        self._after = lru_cache(maxsize=16)(self._isolation)
+        self._after = lru_cache(maxsize=64)(self._isolation)
 
     def after(self, damaged: frozenset[str]) -> Isolation:
         return self._after(*self.fault(damaged))

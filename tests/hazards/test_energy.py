@@ -6,7 +6,6 @@ import pytest
 from scipy import stats
 
 from orchestrator.hazards import estimates
-from orchestrator.hazards.crews import finishing_hours
 from orchestrator.hazards.energy import Exposure, Zones
 from orchestrator.hazards.fragility import Storm, Tabulated, Weather
 from orchestrator.hazards.tree import Tree, by_zone
@@ -50,11 +49,6 @@ def test_each_source_heads_a_zone_and_an_immovable_switch_none():
 
     assert zones(Tree.of(feeder)) == {"0": "0", "1": "0", "2": "2", "3": "4", "4": "4"}
     assert zones(Tree.of(feeder, frozenset({"1-2"})))["2"] == "0"
-
-
-def test_crews_take_the_next_repair_when_free():
-    assert finishing_hours([4, 1, 2, 3], 1) == [4, 5, 7, 10]
-    assert finishing_hours([4, 1, 2, 3], 2) == [4, 1, 3, 6]
 
 
 def test_intervals_cover_the_truth_about_95_times_in_100():

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import threading
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
 from typing import NamedTuple
@@ -17,6 +17,7 @@ from orchestrator.operations.load_blocks import Indices
 from orchestrator.operations.outages.stages import Island, Situation, Stage, stage_of
 from orchestrator.operations.outages.trips import Trips
 from orchestrator.operations.restoration.confirming import confirm
+from orchestrator.operations.restoration.following import InForce
 from orchestrator.operations.restoration.search import Problem
 from orchestrator.operations.stores import Stores
 from orchestrator.operations.verdict import Verdict
@@ -89,9 +90,11 @@ class Operator:
         self._stages: dict[Hashable, Stage] = {}
 
     def prepare(self, outages: Sequence[Repairs]) -> None:
-        """Solves their first baselines together, which is several times quicker than one by one."""
-        first = (frozenset(each) for each in outages if each)
-        self._response.problem.restorer().prepare(each for each in first if self._behind_fuses(each) is None)
+        """Solves their baselines together, which is several times quicker than one by one."""
+        restorer = self._response.problem.restorer()
+        every = {restorer.zones.fault(damaged): damaged for each in outages for _, damaged in _standing(each)}
+        new = (damaged for fault, damaged in every.items() if (fault, False) not in self._stages)
+        restorer.prepare(damaged for damaged in new if self._behind_fuses(damaged) is None)
 
     def course(self, repairs: Repairs) -> Course:
         """Of permanent faults that strike at once. After a repair the feeder is switched without delay."""
@@ -109,29 +112,43 @@ class Operator:
             blinks = self._fed(self.stage(Situation(frozenset([key]))).baseline_lost)
         return _interruptions([Spell(0.0, self._response.manual_h, blown)], blinks, len(self.blocks))
 
-    def stage(self, situation: Situation) -> Stage:
+    def stage(self, situation: Situation, in_force: InForce | None = None) -> Stage:
+        """With the plan `in_force`, a feeder of many switches gets a short search from there."""
         restorer = self._response.problem_in(situation).restorer()
-        key = (restorer.zones.fault(situation.out), situation.remote_only)
-        if key in self._response.replaced:
-            return self._response.replaced[key]
-        if key not in self._stages:
+        key: tuple[Hashable, ...] = (restorer.zones.fault(situation.out), situation.remote_only)
+        found = self._known(key)
+        if in_force and (not found or found.can_follow):
+            found = self._known((*key, in_force))
+        if not found:
             if len(self._stages) > _MOST_STAGES_REMEMBERED:
                 self._stages.clear()
             if (dark := self._behind_fuses(situation.out)) is None:
-                found = stage_of(restorer, key, situation, restorer.best(situation.out), self._response.mean_load)
+                plan = restorer.following(in_force).best(situation.out)
+                key += (in_force,) * bool(plan.followed)
+                found = stage_of(restorer, key, situation, plan, self._response.mean_load)
             else:
                 opened = restorer.zones.open_switches
                 found = Stage(key=key, situation=situation, lost=dark, baseline_lost=dark, open_switches=opened)
             self._stages[key] = found
-        found = self._stages[key]
         # What is remembered may have come from another outage, and no answer may show which.
         return found if found.situation == situation else replace(found, situation=situation)
 
     def confirmed(self, panel: Panel, stage: Stage) -> tuple[Stage, Verdict]:
         """The stage with the best plan that the simulators accept."""
         problem = self._response.problem_in(stage.situation)
-        plan, verdict = confirm(panel, problem, stage.situation.out)
+        plan, verdict = confirm(panel, problem, stage.situation.out, stage.followed)
         return stage_of(problem.restorer(), stage.key, stage.situation, plan, self._response.mean_load), verdict
+
+    def _known(self, key: Hashable) -> Stage | None:
+        return self._response.replaced.get(key) or self._stages.get(key)
+
+    def _next(self, situation: Situation, before: Stage | None, normal: InForce | None) -> Stage:
+        """`normal` is the plan in force when a storm strikes; there is none for one fault."""
+        if not normal or not before:
+            return self.stage(situation, normal)
+        fault = self._response.problem.restorer().zones.fault
+        is_same = fault(situation.out) == fault(before.situation.out)
+        return replace(before, situation=situation) if is_same else self.stage(situation, before.leaves or normal)
 
     def _behind_fuses(self, damaged: frozenset[str]) -> Indices | None:
         """All that is lost, if fuses leave nothing to decide. Most faults are so, and need no power flow."""
@@ -145,22 +162,24 @@ class Operator:
         return np.setdiff1d(blocks, self._unfed) if len(self._unfed) else blocks
 
     def _spells(self, repairs: Repairs) -> Iterator[Spell]:
-        ends_h = sorted(set(repairs.values()))
-        standing = [(end_h, frozenset(key for key, done_h in repairs.items() if done_h >= end_h)) for end_h in ends_h]
+        standing, zones = _standing(repairs), self._response.problem.restorer().zones
+        normal = InForce(zones.open_switches) if len(zones.fault(frozenset(repairs))[0]) > 1 else None
         left_kwh, now_h = dict(self._stored_kwh), 0.0
         sparing: set[str] = set()  # the formers of the islands that keep their energy for critical load
-        if standing:
-            yield Spell(0.0, 0.0, self._until_switched(standing[0][1]))
+        if not standing:
+            return
+        last = self.stage(Situation(standing[0][1]), normal)
+        yield Spell(0.0, 0.0, self._until_switched(last))
         for number, (repaired_h, damaged) in enumerate(standing):
             sparing.clear()
             while now_h < repaired_h:
                 drained = frozenset(name for name, kwh in left_kwh.items() if kwh < _EMPTY_KWH)
-                stage, lost, end_h = self._in_force(Situation(damaged, drained), now_h)
+                last = self._next(Situation(damaged, drained), last, normal)
+                stage, lost, end_h = self._in_force(last, normal, now_h)
                 end_h, drain_kw = min(end_h, repaired_h), dict[str, float]()
                 for island in stage.islands if stage else ():
-                    whole_h = (
-                        0.0 if island.former in sparing else self._whole_h(island, left_kwh, standing[number:], now_h)
-                    )
+                    later = self._later(last, normal, standing[number + 1 :])
+                    whole_h = 0.0 if island.former in sparing else _whole_h(island, left_kwh, now_h, repaired_h, later)
                     if now_h + whole_h > now_h + 1e-9:
                         end_h, drain_kw = min(end_h, now_h + whole_h), drain_kw | dict(island.drain_kw)
                     else:
@@ -173,36 +192,52 @@ class Operator:
                 yield Spell(now_h, end_h, self._fed(lost), stage)
                 now_h = end_h
 
-    def _in_force(self, situation: Situation, now_h: float) -> tuple[Stage | None, Indices, float]:
+    def _in_force(self, last: Stage, normal: InForce | None, now_h: float) -> tuple[Stage | None, Indices, float]:
         """The plan, what is lost, and until when. A load that the last plan leaves dark is not picked up before."""
-        response, last = self._response, self.stage(situation)
+        response = self._response
         switched_h = max(response.remote_h, response.manual_h * last.needs_crew)
         if now_h >= switched_h:
             return last, last.lost, math.inf
         if now_h < response.remote_h:
-            return None, self._until_switched(situation.damaged), response.remote_h
-        remote = self.stage(situation._replace(remote_only=True))
+            return None, self._until_switched(last), response.remote_h
+        remote = self.stage(last.situation._replace(remote_only=True), normal)
         return remote, _union(remote.lost, last.lost), switched_h
 
-    def _until_switched(self, damaged: frozenset[str]) -> Indices:
-        last = self.stage(Situation(damaged))
-        return self._fed(_union(last.lost, last.baseline_lost, *(trip.dark for trip in self.trips.of(damaged))))
+    def _until_switched(self, last: Stage) -> Indices:
+        trips = self.trips.of(last.situation.damaged)
+        return self._fed(_union(last.lost, last.baseline_lost, *(trip.dark for trip in trips)))
 
-    def _whole_h(
-        self, island: Island, left_kwh: Mapping[str, float], standing: list[tuple[float, frozenset[str]]], now_h: float
-    ) -> float:
-        """For how long it may serve all its load, and still carry its critical load until the grid is back."""
-        whole_kw, sparing_kw = sum(island.drain_kw.values()), sum(island.sparing_drain_kw.values())
-        if not len(island.critical) or not sparing_kw or whole_kw <= sparing_kw:
-            return math.inf
-        back_h = standing[0][0]
-        for repaired_h, damaged in standing[1:]:
-            later = self.stage(Situation(damaged))
-            if not np.isin(island.critical, _union(later.lost, *(each.critical for each in later.islands))).any():
-                break
-            back_h = repaired_h
-        spare_kwh = sum(left_kwh[name] for name in island.drain_kw) - sparing_kw * (back_h - now_h)
-        return max(spare_kwh / (whole_kw - sparing_kw), 0.0)
+    def _later(
+        self, stage: Stage, normal: InForce | None, standing: list[tuple[float, frozenset[str]]]
+    ) -> Iterator[tuple[float, Stage]]:
+        """The plans that follow if no more fuel runs out, each with the hour at which it ends."""
+        for repaired_h, damaged in standing:
+            stage = self._next(Situation(damaged, stage.situation.drained), stage, normal)
+            yield repaired_h, stage
+
+
+def _whole_h(
+    island: Island, left_kwh: Mapping[str, float], now_h: float, back_h: float, later: Iterable[tuple[float, Stage]]
+) -> float:
+    """For how long it may serve all its load, and still carry its critical load until the grid is back.
+
+    That is at the next repair, `back_h`, unless the `later` plans too leave that load without the grid.
+    """
+    whole_kw, sparing_kw = sum(island.drain_kw.values()), sum(island.sparing_drain_kw.values())
+    if not len(island.critical) or not sparing_kw or whole_kw <= sparing_kw:
+        return math.inf
+    for repaired_h, stage in later:
+        if not np.isin(island.critical, _union(stage.lost, *(each.critical for each in stage.islands))).any():
+            break
+        back_h = repaired_h
+    spare_kwh = sum(left_kwh[name] for name in island.drain_kw) - sparing_kw * (back_h - now_h)
+    return max(spare_kwh / (whole_kw - sparing_kw), 0.0)
+
+
+def _standing(repairs: Repairs) -> list[tuple[float, frozenset[str]]]:
+    """The hour of each repair, and the damage that stands until then."""
+    ends_h = sorted(set(repairs.values()))
+    return [(end_h, frozenset(key for key, done_h in repairs.items() if done_h >= end_h)) for end_h in ends_h]
 
 
 def _union(*blocks: Indices) -> Indices:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from orchestrator.operations.load_blocks import Indices, LoadBlocks
+from orchestrator.operations.restoration.following import InForce
 from orchestrator.operations.restoration.search import Plan, Restorer
 from orchestrator.operations.stores import Stores
 from orchestrator.operations.supply.parts import Supply
@@ -52,6 +53,9 @@ class Stage:
     proven_optimal: bool = True
     hunting: tuple[str, ...] = ()
     solved: bool = False  # whether a power flow stands behind it, and not the graph alone
+    can_follow: bool = False  # whether another plan before might have led to another
+    followed: InForce | None = None  # the plan before, if a short search from there found this one
+    leaves: InForce | None = None  # for the search after the next repair
 
 
 def stage_of(restorer: Restorer, key: Hashable, situation: Situation, plan: Plan, mean_load: float) -> Stage:
@@ -72,6 +76,9 @@ def stage_of(restorer: Restorer, key: Hashable, situation: Situation, plan: Plan
         proven_optimal=plan.proven_optimal,
         hunting=plan.hunting,
         solved=bool(supplies),
+        can_follow=any(area.can_follow for area in restorer.following(plan.followed).restored(situation.out)[1]),
+        followed=plan.followed,
+        leaves=restorer.in_force(plan),
     )
 
 

@@ -12,6 +12,7 @@ from orchestrator.engines.readings import Readings
 from orchestrator.model.state import State
 from orchestrator.operations.feasibility import flow_failures, graph_failures, tolerating
 from orchestrator.operations.limits import Rules
+from orchestrator.operations.restoration.following import InForce
 from orchestrator.operations.restoration.search import ENGINE_SLACK, Plan, Problem
 from orchestrator.operations.restoration.steps import step_circuit
 from orchestrator.operations.verdict import ENGINE_FAILED, Verdict, verdict_of, with_bands_tried
@@ -39,7 +40,7 @@ class Confirmed(NamedTuple):
 
 
 def check_of(problem: Problem, plan: Plan, recommended: bool = False) -> Check:
-    restorer, damaged = problem.restorer(), plan.state.damaged
+    restorer, damaged = problem.restorer().following(plan.followed), plan.state.damaged
     areas = restorer.restored(damaged)[1]
     unavoidable = plan.state == restorer.baseline(damaged).state and not any(area.overloaded for area in areas)
     return Check(plan.state, restorer.rules(damaged), unavoidable, recommended)
@@ -61,9 +62,9 @@ def judged(panel: Panel, problem: Problem, check: Check) -> Verdict:
     return verdict
 
 
-def candidates(problem: Problem, damaged: frozenset[str]) -> Iterator[Plan]:
+def candidates(problem: Problem, damaged: frozenset[str], in_force: InForce | None = None) -> Iterator[Plan]:
     """The best plan, the next best, and isolating alone."""
-    restorer = problem.restorer()
+    restorer = problem.restorer().following(in_force)
     yield (best := restorer.best(damaged))
     others = restorer.alternatives(damaged, MOST_PLANS_TRIED - 1)
     yield from others
@@ -71,9 +72,9 @@ def candidates(problem: Problem, damaged: frozenset[str]) -> Iterator[Plan]:
         yield restorer.baseline(damaged)
 
 
-def confirm(panel: Panel, problem: Problem, damaged: frozenset[str]) -> Confirmed:
+def confirm(panel: Panel, problem: Problem, damaged: frozenset[str], in_force: InForce | None = None) -> Confirmed:
     tried: list[tuple[Plan, Verdict]] = []
-    for plan in candidates(problem, damaged):
+    for plan in candidates(problem, damaged, in_force):
         verdict = judged(panel, problem, check_of(problem, plan))
         if verdict.feasible or (verdict.code == ENGINE_FAILED and not tried):
             return Confirmed(plan, verdict)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import threading
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -19,6 +20,7 @@ from orchestrator.operations.load_blocks import Indices, LoadBlocks, Value
 from orchestrator.operations.protection import Clearing
 from orchestrator.operations.restoration.area_search import AreaSearch, Choice, choice_of
 from orchestrator.operations.restoration.baseline import eased, excess_of
+from orchestrator.operations.restoration.following import FollowingSearch, InForce
 from orchestrator.operations.restoration.states import SwitchStates
 from orchestrator.operations.restoration.transfers import TransferSearch
 from orchestrator.operations.screening import Screen
@@ -56,6 +58,7 @@ class Plan:
     unsolved: bool = False  # whether that is open because a power flow did not converge
     blacked_out: bool = False  # whether a sound source is left off, as nothing else relieves what the damage overloads
     overloaded: str = ""  # as in `Restored`
+    followed: InForce | None = None  # the plan in force, if this one depends on it
     choices: tuple[Choice, ...] = field(default=(), repr=False, compare=False)
 
     @property
@@ -101,6 +104,11 @@ class Restored:
     parts: PartSolver | None = None  # under the limits that the baseline leaves
     overloaded: str = ""  # the asset that the damage itself takes furthest past its emergency rating, and how far
 
+    @property
+    def can_follow(self) -> bool:
+        """Whether the answer depends on the plan in force, if one is given."""
+        return self.search is not None and not self.search.exhaustive and not self.overloaded
+
 
 class Restorer:
     """Remembers what it has solved, so keep one for many outages. Its answers do not depend on their order."""
@@ -111,7 +119,28 @@ class Restorer:
         self._rules = replace(problem.rules.after_damage(), service_overloads_fail=False)
         self.zones = Zones(self.feeder, self.switching, problem.start)
         self.blocks = LoadBlocks(self.feeder, self._rules, self.switching.shedding == "load")
-        self._restored: dict[Area, Restored] = {}
+        self._restored: dict[tuple[Area, InForce | None], Restored] = {}
+        self._in_force: InForce | None = None
+
+    def following(self, in_force: InForce | None) -> Restorer:
+        """The same; but where there are too many states to try all, it makes a short search from that plan."""
+        if in_force is None:
+            return self
+        _ = self.parts  # so that the two share it
+        other = copy.copy(self)
+        other._in_force = in_force  # noqa: SLF001 - its own kind
+        return other
+
+    def in_force(self, plan: Plan) -> InForce:
+        supplies = [supply for choice in plan.choices for supply in choice.supplies]
+        live = {zone.buses[0] for supply in supplies for zone in supply.part.zones}
+        zones = [zone for area in self.zones.after(plan.state.damaged).areas for zone in area.zones]
+        return InForce(
+            plan.state.open_switches,
+            frozenset(zone.buses[0] for zone in zones if any(der.name in plan.state.formers for der in zone.formers)),
+            frozenset(zone.buses[0] for zone in zones) - live,
+            frozenset(live),
+        )
 
     def effect(self, damaged: frozenset[str]) -> Hashable:
         """Equal for outages that leave the same feeder to restore, and so have the same plan."""
@@ -170,11 +199,17 @@ class Restorer:
         outage = self.parts.outage = outage_state(damaged, isolation.clearing)
         if len(self._restored) * max(len(self.blocks), 100) > _MOST_BLOCKS_REMEMBERED:
             self._restored.clear()
+        areas = []
         for area in isolation.areas:
-            if area not in self._restored:
-                self._restored[area] = self._restore(area)
-            (self._restored[area].parts or self.parts).outage = outage
-        return isolation, [self._restored[area] for area in isolation.areas]
+            found = self._restored.get((area, self._in_force))
+            if not found and (common := self._restored.get((area, None))) and not common.can_follow:
+                found = common
+            if not found:
+                found = self._restore(area)
+                self._restored[area, self._in_force if found.can_follow else None] = found
+            (found.parts or self.parts).outage = outage
+            areas.append(found)
+        return isolation, areas
 
     @cached_property
     @collection_paused()
@@ -211,7 +246,8 @@ class Restorer:
             known = (
                 [choice_of(area, (), (), (0.0,) * self.blocks.tier_count)] * (not grid) if overloaded else [baseline]
             )
-            search = searched(area, states, parts, self.switching.search_limit, known)
+            in_force = None if overloaded else self._in_force
+            search = searched(area, states, parts, self.switching.search_limit, known, in_force)
             if search.best:
                 break
         return Restored(baseline, search, search.best, search.gap_w(), parts, overloaded)
@@ -260,6 +296,7 @@ class Restorer:
                 source.key in off for area in isolation.areas for zone in area.zones for source in zone.sources
             ),
             overloaded=next((area.overloaded for area in areas if area.overloaded), ""),
+            followed=self._in_force if any(area.can_follow for area in areas) else None,
             choices=tuple(choices),
         )
 
@@ -286,11 +323,13 @@ class Restorer:
 
 
 def searched(
-    area: Area, states: SwitchStates, parts: PartSolver, search_limit: int, known: Iterable[Choice]
+    area: Area, states: SwitchStates, parts: PartSolver, search_limit: int, known: Iterable[Choice], in_force: InForce | None = None
 ) -> AreaSearch:
     search = AreaSearch(area, states, parts, search_limit, known)
     if search.exhaustive:
         search.try_every_state()
+    elif in_force:
+        FollowingSearch(search, in_force).run()
     else:
         TransferSearch(search).run()
     return search

@@ -73,6 +73,11 @@ class SwitchStates:
     def section_of(self, bus: str) -> int | None:
         return next((self._section_of[index] for index, zone in enumerate(self._area.zones) if bus in zone.buses), None)
 
+    def sections_of(self, first_buses: Collection[str]) -> list[int]:
+        """Of the zones that start with these buses."""
+        pairs = zip(self._area.zones, self._section_of, strict=True)
+        return sorted({section for zone, section in pairs if zone.buses[0] in first_buses})
+
     def bounded(self, moves: Moves) -> Bounded:
         closed = moves ^ self.present
         parts = self._labels(closed)

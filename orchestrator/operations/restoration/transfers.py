@@ -18,7 +18,6 @@ from orchestrator.operations.restoration.states import Bounded, Moves
 from orchestrator.operations.supply.parts import Part, Violation
 
 _LANES = 8  # the engine solves this many states for the price of one
-_NEIGHBOURS_PROBED = 24
 _MOST_NEIGHBOURS = 4_000
 _FIRST_TIES_TRIED = 4
 _LIKE_STATES_VARIED = 2
@@ -28,7 +27,7 @@ _ESTIMATE_ERROR = 0.1  # on the scale of `Screened.excess`, like the next
 _CURABLE_EXCESS = 3
 _LOAD_SHARE_PER_EXCESS = 0.01  # a guess at what curing a violation costs; it only steers the search
 _WORST_EXCESS = 30.0
-_STARTED = -1  # in place of a switch, where a section is the first of an island
+STARTED = -1  # in place of a switch, where a section is the first of an island
 
 
 class Pickup(NamedTuple):
@@ -54,8 +53,11 @@ class TransferSearch:
     Regulators take long to settle, so states are estimated, and only the best are solved in full.
     """
 
+    _neighbours_probed, _states_confirmed = 24, _LANES
+
     def __init__(self, search: AreaSearch) -> None:
         self._search, self._states = search, search.states
+        self._from = self._states.present  # the closed switches from which sections are picked up
         self._beside: dict[int, list[Pickup]] = defaultdict(list)
         for switch, (first, second) in enumerate(self._states.ends.tolist()):
             self._beside[first].append(Pickup(second, switch))
@@ -88,11 +90,20 @@ class TransferSearch:
             self._confirm()
         while self._unconfirmed and not search.best:
             self._confirm()
-        failing = sorted((each for each in self._estimated.values() if each.excess), key=self._repair_rank)
-        repairable = (each for each in failing if self._is_worth_repairing(each))
-        for each in itertools.islice(repairable, search.repairs):
-            search.consider(each.states, each.row)
+        self._repair()
         self._undo_needless_moves()
+
+    def _repair(self, shedding_only: bool = False) -> None:
+        """The most promising states that fail may hold with less load, or with other outputs."""
+        failing = sorted((each for each in self._estimated.values() if each.excess), key=self._repair_rank)
+        repairable = (
+            each
+            for each in failing
+            if self._is_worth_repairing(each)
+            if not shedding_only or all(self._parts.can_shed(part) for _, part in each.failing)
+        )
+        for each in itertools.islice(repairable, self._search.repairs):
+            self._search.consider(each.states, each.row)
 
     def _vary_best(self, until_spent: float) -> None:
         """States that fail alike, or hold and serve alike, differ where it does not matter; one of them is enough."""
@@ -154,8 +165,8 @@ class TransferSearch:
         if search.best:  # one as good in load and operations is only worth a place in a batch that is run anyway
             waiting *= bool(waiting) and (waiting[0].merit > search.best[0].merit[:2] or search.best[0].islands > 0)
         # Borderline states serve more, and can be many: they must not crowd out those that are likely to hold.
-        likely = [at for at, each in enumerate(waiting) if not each.excess][: _LANES // 2]
-        chosen = list(dict.fromkeys([*likely, *range(len(waiting))]))[:_LANES]
+        likely = [at for at, each in enumerate(waiting) if not each.excess][: self._states_confirmed // 2]
+        chosen = list(dict.fromkeys([*likely, *range(len(waiting))]))[: self._states_confirmed]
         batch = [waiting[at] for at in sorted(chosen)]
         self._unconfirmed = [each for at, each in enumerate(waiting) if at not in chosen]
         parts = [[part for part, _ in self._states.parts(each.states, each.row)] for each in batch]
@@ -204,7 +215,7 @@ class TransferSearch:
         ties = sorted(
             (each for section in sorted(fed) for each in self._beside[section] if each.section not in fed), key=excess
         )
-        formers = [Pickup(each, _STARTED) for each in np.flatnonzero(self._states.can_form).tolist() if each not in fed]
+        formers = [Pickup(each, STARTED) for each in np.flatnonzero(self._states.can_form).tolist() if each not in fed]
         return ties[:_FIRST_TIES_TRIED] or formers[:_FIRST_TIES_TRIED]
 
     def _grow(self, fed: set[int], first: Pickup) -> None:
@@ -224,7 +235,7 @@ class TransferSearch:
             adjoining = [
                 each
                 for each in order[holding + 1 :]
-                if live.intersection(self._states.ends[each.switch].tolist()) and each.switch != _STARTED
+                if live.intersection(self._states.ends[each.switch].tolist()) and each.switch != STARTED
             ]
             adjoining = adjoining[: 2 * _LANES]
             holds = self._hold(fed, [[*taken, each] for each in adjoining])
@@ -235,10 +246,10 @@ class TransferSearch:
         live = fed.union(each.section for each in taken)
         present, counter = self._states.present.tolist(), itertools.count()
         starts = [(each, None) for section in sorted(live) for each in self._beside[section]]
-        starts += [(Pickup(each, _STARTED), None) for each in np.flatnonzero(self._states.can_form).tolist()]
+        starts += [(Pickup(each, STARTED), None) for each in np.flatnonzero(self._states.can_form).tolist()]
         waiting: list[tuple[int, int, Pickup, int | None]] = [
             (
-                0 if each == first else 10**6 if each.switch == _STARTED else 1 - present[each.switch],
+                0 if each == first else 10**6 if each.switch == STARTED else 1 - present[each.switch],
                 next(counter),
                 each,
                 parent,
@@ -280,10 +291,10 @@ class TransferSearch:
 
     def _moves(self, fed: set[int], taken: list[Pickup]) -> Moves:
         """Every other switch at a section that is picked up, or from a fed one to a dark one, is open."""
-        closed = self._states.present.copy()
+        closed = self._from.copy()
         closed[[each.switch for pickup in taken for each in self._beside[pickup.section]]] = False
         closed[[each.switch for section in fed for each in self._beside[section] if each.section not in fed]] = False
-        closed[[each.switch for each in taken if each.switch != _STARTED]] = True
+        closed[[each.switch for each in taken if each.switch != STARTED]] = True
         return np.asarray(closed ^ self._states.present)
 
     def _vary(self, estimate: Estimate) -> None:
@@ -308,9 +319,9 @@ class TransferSearch:
             for row in range(len(states.moves))
             if states.bound(row) > own and self._could_win(states, row) and _key(states, row) not in self._estimated
         ]
-        if len(rows) > _NEIGHBOURS_PROBED:
+        if len(rows) > self._neighbours_probed:
             # The greatest gains are the likeliest to fail, so some are taken from all along the list.
-            rows = [rows[index] for index in np.unique(np.linspace(0, len(rows) - 1, _NEIGHBOURS_PROBED).astype(int))]
+            rows = [rows[index] for index in np.unique(np.linspace(0, len(rows) - 1, self._neighbours_probed).astype(int))]
         self._estimate(states, rows)
 
     def _relief_w(self, estimate: Estimate, pairs: np.ndarray) -> np.ndarray:

@@ -96,13 +96,16 @@ class PartSolver:
         self._all_open = zones.open_switches.union(*(each.names for each in zones.switches))
         self._most_blocks_tried = most_blocks_tried(len(zones.feeder.nodes))
         self._known: dict[Part, list[Energised]] = {}
+        self._estimating: PartSolver | None = None
 
     def estimating(self) -> PartSolver:
         """The same parts, solved several times sooner and only to about 0.001 pu."""
-        hasty = self.screen.set_to(hasty=True, tolerance_pu=_ESTIMATE_TOLERANCE_PU)
-        other = PartSolver(self.zones, self.blocks, hasty, self.stranded)
-        other.outage, other.room_kw = self.outage, self.room_kw
-        return other
+        if self._estimating is None:
+            hasty = self.screen.set_to(hasty=True, tolerance_pu=_ESTIMATE_TOLERANCE_PU)
+            self._estimating = PartSolver(self.zones, self.blocks, hasty, self.stranded)
+        self._estimating.outage, self._estimating.room_kw = self.outage, self.room_kw
+        self._estimating.trim()
+        return self._estimating
 
     def trim(self) -> None:
         """Forget all, if that has grown large. Call it between searches, which rely on what they have solved."""

@@ -46,7 +46,7 @@ def _sentences(result: Stored, storm: StormFacts, is_one_of_many: bool) -> Itera
         f"{(restored or rows['sampled'])['cvar_kwh']:,.0f} kWh."
     )
     if restored and not is_one_of_many and abs(restored["ens_kwh"] - zone_kwh) > 0.1 * zone_kwh:
-        yield f"The zone model gives {zone_kwh:,.0f} kWh, as it has no ties and a crew for every branch of the feeder."
+        yield f"The zone model, with no ties and one crew for each path from the source, gives {zone_kwh:,.0f} kWh."
 
 
 def _loss(row: Mapping[Hashable, Any]) -> str:

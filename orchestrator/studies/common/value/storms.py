@@ -24,6 +24,10 @@ _CREWS = (
     "where an hour's work brings back the most critical load, then the most load by priority; open ties come "
     "last. After each repair the feeder is switched at once to the best state for rated load."
 )
+_SHORT_SEARCH = (
+    "There are too many switches to try every state, so after each repair a short search starts from the plan in "
+    "force. A plan that is not proven best may leave load dark that could be served."
+)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -80,6 +84,7 @@ def storm_loss(
     ]
     weights = [times / storm.samples for times in times_drawn.values()]
     played = play(session, "Playing storms", response, outages, weights, confirm)
+    session.assumptions += [_SHORT_SEARCH] * any(stage.followed for stage in played.stages.values())
     customers = Customers(scenario, feeder, operator.blocks, operator.trips.fed)
     tolls = np.array([customers.toll(course.interruptions) for course in played.courses])
     number = {broken: number for number, broken in enumerate(times_drawn)}
