@@ -58,7 +58,9 @@ class Tree:
         closed = [link for link in graph.closed_links(feeder.open_switches) if link.ends[0] != link.ends[1]]
         roots = dict.fromkeys(feeder.site[source.bus] for source in feeder.sources)
         part = graph.parts(closed)
-        is_radial = len(closed) + len(set(part.values())) == len(part) and len({part[each] for each in roots}) == len(roots)
+        is_radial = len(closed) + len(set(part.values())) == len(part) and len({part[each] for each in roots}) == len(
+            roots
+        )
         looped = set() if is_radial else on_loops(graph, closed)  # which is slow
         links_at: dict[str, list[Link]] = defaultdict(list)
         for link in closed:

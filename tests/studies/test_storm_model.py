@@ -121,7 +121,8 @@ def several(tmp_path_factory):
     folder = tmp_path_factory.mktemp("several")
     (folder / "ice.csv").write_text("line,failure_probability\n0-1,0.5\n")
     storms = {
-        "gale": BY_SPAN | {"per_year": 2, "crews": 2, "samples": 40, "regions": {"hill": {"wind_m_s": 69, "below": [3]}}},
+        "gale": BY_SPAN
+        | {"per_year": 2, "crews": 2, "samples": 40, "regions": {"hill": {"wind_m_s": 69, "below": [3]}}},
         "ice": {"lines": "ice.csv", "per_year": 0.1, "samples": 10},
     }
     tie = {"from_bus": "2", "to_bus": "8", "r_ohm": 0.1, "x_ohm": 0.1, "length_km": 0.3}

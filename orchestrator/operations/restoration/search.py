@@ -323,7 +323,12 @@ class Restorer:
 
 
 def searched(
-    area: Area, states: SwitchStates, parts: PartSolver, search_limit: int, known: Iterable[Choice], in_force: InForce | None = None
+    area: Area,
+    states: SwitchStates,
+    parts: PartSolver,
+    search_limit: int,
+    known: Iterable[Choice],
+    in_force: InForce | None = None,
 ) -> AreaSearch:
     search = AreaSearch(area, states, parts, search_limit, known)
     if search.exhaustive:

@@ -321,7 +321,9 @@ class TransferSearch:
         ]
         if len(rows) > self._neighbours_probed:
             # The greatest gains are the likeliest to fail, so some are taken from all along the list.
-            rows = [rows[index] for index in np.unique(np.linspace(0, len(rows) - 1, self._neighbours_probed).astype(int))]
+            rows = [
+                rows[index] for index in np.unique(np.linspace(0, len(rows) - 1, self._neighbours_probed).astype(int))
+            ]
         self._estimate(states, rows)
 
     def _relief_w(self, estimate: Estimate, pairs: np.ndarray) -> np.ndarray:
