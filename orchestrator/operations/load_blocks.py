@@ -89,7 +89,7 @@ class LoadBlocks:
 
     def balancing_order(self, blocks: Indices, served: Indices) -> Indices:
         """An order of `blocks` whose every beginning, with those `served`, is about even over the phases."""
-        shares, per_phase_kva = self._phase_kva[blocks], self._phase_kva[served].sum(axis=0)
+        shares, per_phase_kva = self.phase_kva[blocks], self.phase_kva[served].sum(axis=0)
         lean_kva = shares - shares.min(axis=1, keepdims=True)
         heaviest, lean_kva = lean_kva.argmax(axis=1), lean_kva.max(axis=1)
         reached_kva = np.zeros(len(blocks))
@@ -99,7 +99,7 @@ class LoadBlocks:
         return np.argsort(reached_kva, kind="stable")
 
     @cached_property
-    def _phase_kva(self) -> NDArray[np.float64]:
+    def phase_kva(self) -> NDArray[np.float64]:
         """By block and primary phase, roughly."""
         primary, phase_kva = primary_phases(self._feeder), np.zeros((len(self), len(ABC)))
         for load, block in zip(self._feeder.loads, self.of_load.tolist(), strict=True):
@@ -120,7 +120,7 @@ class LoadBlocks:
         while waiting:
             place.setdefault((node := waiting.pop())[0], len(place))
             waiting += below[node]
-        phase = np.where(self._phase_kva.all(axis=1), -1, self._phase_kva.argmax(axis=1))
+        phase = np.where(self.phase_kva.all(axis=1), -1, self.phase_kva.argmax(axis=1))
         return np.argsort(np.lexsort((np.array([place.get(bus, 0) for bus in self.bus]), phase)))
 
     def _in_zone(self, zone: Zone) -> Indices:

@@ -19,11 +19,14 @@ def migrated(spec: ScenarioFile) -> ScenarioFile:
 def _from_1(spec: ScenarioFile) -> ScenarioFile:
     """States the defaults of format 1 that format 2 changed."""
     limits = _stating(spec.limits, judge="absolute", no_worse_margin_pu=0.001, after_damage="normal")
-    sections = {
+    sections: dict[str, Section] = {
         "limits": _stating(limits, no_worse_margin_pct=100 * limits.no_worse_margin_pu),
         "paths": _stating(spec.paths, through_sources=False, open_next="first_listed"),
         "restoration": _stating(spec.restoration, shedding="load"),
     }
+    if spec.plan.zones:
+        zones = _stating(spec.plan.zones, gas_sites=[], pv_sites=[], gas_output=1.0)
+        sections["plan"] = spec.plan.model_copy(update={"zones": zones})
     return spec.model_copy(update=sections)
 
 

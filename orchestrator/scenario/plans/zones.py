@@ -16,19 +16,20 @@ from orchestrator.scenario.sections import (
 
 
 class ZonesSpec(Section):
-    budgets: Annotated[list[NotNegative], Field(min_length=1)]
-    """Capital."""
+    budgets: Annotated[list[NotNegative], Field(min_length=1)] | None = None
+    """Capital; unless given, enough for a few switches, and for islands at the critical loads."""
     switches: list[Name] | None = None
-    """The lines that may get a switch; all unless given."""
-    gas_sites: list[Name] = []
-    pv_sites: list[Name] = []
+    """The lines that may get a switch; primary ones unless given."""
+    gas_sites: list[Name] | None = None
+    """Buses, like pv_sites. Unless given, they are chosen on the primary lines."""
+    pv_sites: list[Name] | None = None
     step_kw: Positive = 100.0
     site_kw: Positive = 1000.0
     """The most of each kind at one site."""
     start_hour: Annotated[int, Field(ge=0)] = 0
     """How many hours into the profiles the storm comes."""
     hours: Annotated[int, Field(ge=1, le=336)] = 24
-    gas_output: Probability = 1.0
+    gas_output: Probability = 0.0
     """On the grid, as a share of what a unit can give; 0 is standby."""
     altitude_m: Annotated[float, Field(ge=-500, le=5000)] = 0.0
     temperature_c: Annotated[float, Field(ge=-60, le=60)] = 15.0

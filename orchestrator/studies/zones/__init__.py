@@ -8,7 +8,7 @@ COMMAND = Command(
     group="plan",
     function="plan_zones",
     title="Zone plan",
-    help="Place switches, and size and site gas and PV, for each capital budget.",
+    help="Place switches, and size and site gas and PV, for each capital budget; critical loads first.",
     operand=SCENARIO,
     options=(CASE, BUDGETS, SEED, *STUDY_OPTIONS),
 )

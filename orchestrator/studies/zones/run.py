@@ -3,45 +3,39 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any, Unpack
 
-import numpy as np
 import pandas as pd
 
-from orchestrator.engines.panel import Panel
+from orchestrator.engines.fault_levels import FaultLevels
 from orchestrator.formats.tables.cells import name_list
-from orchestrator.hazards.energy import Exposure
-from orchestrator.hazards.tree import Floats, by_zone
-from orchestrator.model.errors import InputError
-from orchestrator.operations.load_blocks import tiers_of
+from orchestrator.operations import islands
 from orchestrator.scenario.plans.zones import ZonesSpec
 from orchestrator.scenario.scenario import PathLike, Scenario
 from orchestrator.studies.common.planning import checking
 from orchestrator.studies.common.planning.cases import scenario_files
-from orchestrator.studies.common.planning.studied_case import ISLAND_MARGIN, ZONE_ASSUMPTIONS, StudiedCase, amount
-from orchestrator.studies.common.session import RunOptions, describing_options, running
-from orchestrator.studies.zones.result import Details, ZonesResult
-from orchestrator.studies.zones.siting import POWER_FACTOR, Siting, Slot, Task, fault_breaches, sited
-from orchestrator.studies.zones.sizing import Choices, Sizer, Sizing
+from orchestrator.studies.common.planning.studied_case import ISLAND_MARGIN, amount
+from orchestrator.studies.common.restoring import problem_of
+from orchestrator.studies.common.session import RunOptions, Session, describing_options, running
+from orchestrator.studies.common.value.weather import EXPOSURE_ASSUMPTION
+from orchestrator.studies.zones import valuing
+from orchestrator.studies.zones.appraisal import Outcomes, outcomes_of
+from orchestrator.studies.zones.candidates import budgets_of, choices_of
+from orchestrator.studies.zones.choosing import Chooser, Chosen
+from orchestrator.studies.zones.grid import LevelsKa, PlanFaultLevels, losses_kw
+from orchestrator.studies.zones.paper_terms import paper_terms
+from orchestrator.studies.zones.plans import GAS, NOTHING, POWER_FACTOR, TECHNOLOGIES, Choices, Plan
+from orchestrator.studies.zones.problem import ZoneProblem
+from orchestrator.studies.zones.proposals import proposals_for
+from orchestrator.studies.zones.result import IDEAL_SOURCE_KA, Details, ZonesResult
+from orchestrator.studies.zones.verifying import Verifier
+from orchestrator.studies.zones.zone_model import ALL, CRITICAL, ZonedCase, ZoneModel
 
-_TECHNOLOGIES = ("gas", "pv")
 _HOURS_A_YEAR = 8760
-_IDEAL_SOURCE_KA = 500
-
-_ASSUMPTIONS = (
-    "A damaged zone loses all its load. A sound zone below damage serves whole buses by priority, hour by hour, with "
-    f"{ISLAND_MARGIN - 1:.0%} to spare. PV counts only beside a generator; existing PV and storage are not counted.",
-    "Gas units give {derating:.1%} of their nameplate at this height and heat, and cases list them at that. On the "
-    f"grid they give {{output:.0%}} of it, at unity power factor. All units are rated for {POWER_FACTOR}.",
-    "Fault levels are from OpenDSS alone: the larger of a bolted three-phase and a one-phase fault at nominal voltage, "
-    "at the sources, the switches and the zones' sites.",
-)
-
-
-def gas_derating(altitude_m: float, temperature_c: float) -> float:
-    """3.8% for each 1,000 ft, and 1% for each 10 F above 59 F."""
-    return (1 - 0.038 * max(altitude_m, 0) / 304.8) * (1 - 0.01 * max(temperature_c - 15, 0) * 1.8 / 10)
+_MOST_REJECTIONS_SAID = 3
+_UNIT_COLUMNS = ["plan", "zone", "bus", "technology", "nameplate_kw", "available_kw"]
 
 
 @describing_options
@@ -53,12 +47,12 @@ def plan_zones(
     seed: int | None = None,
     **options: Unpack[RunOptions],
 ) -> ZonesResult:
-    """Place switches, and size and site gas and PV, for each capital budget.
+    """Place switches, and size and site gas and PV, for each capital budget. Critical loads come first.
 
     Args:
         scenario: A `Scenario`, the path of its YAML file, or a bundled name.
         case: One of the scenario's cases; the first unless given.
-        budgets: Capital amounts; the scenario's unless given.
+        budgets: Capital amounts. Unless given they are the scenario's, or else follow from the prices.
         seed: Of every random draw; the scenario's unless given.
         **options: See `RunOptions`.
 
@@ -66,172 +60,154 @@ def plan_zones(
         A result with the tables `zones`, `units`, `fault_levels` and `checks`. Its folder also holds `plans.yaml`, with
         each plan as a case.
     """
-    studied = StudiedCase.of(scenario, case)
-    resolved, seed = studied.scenario, studied.seed(seed)
-    if (spec := resolved.spec.plan.zones) is None:
-        raise resolved.error("this needs plan.zones, with its budgets and candidate sites", "plan", "zones")
-    choices = choices_of(studied, spec)
-    rising = _budgets(studied, choices, spec.budgets, budgets)
-    sizer, feeder = Sizer(choices), studied.feeder
-    with running(resolved, options) as session:
-        (sizings,) = session.runner.map("Placing switches", _sized, (choices, seed), [rising])
-        tasks = [task_of(studied, spec, sizer, sizing) for sizing in sizings]
-        sitings = session.runner.map("Siting units", sited, (studied.grid, session.rules, spec), tasks)
-        names = [f"budget_{amount(budget)}" for budget in rising]
-        cases = {name: task.changes(feeder, s.steps) for name, task, s in zip(names, tasks, sitings, strict=True)}
-        checks = {}
-        for name, task in zip(names, tasks, strict=True):
-            built = checking.built(feeder, cases[name])
-            supplied = by_zone(task.head, choices.generator_kw) * by_zone(task.head, sizer.weighted_kw) > 0
-            zones = {zone for zone, _ in task.totals} | set(
-                np.flatnonzero(supplied & (choices.tree.parent > 0)).tolist()
-            )
-            trials = checking.island_trials(studied.grid, built, task.head, sorted(zones))
-            checks[name] = checking.solved(session, name, [*checking.grid_trials(resolved.profiles, built), *trials])
-
-    rows, units, levels = [], [], []
-    for name, budget, sizing, task, siting in zip(names, rising, sizings, tasks, sitings, strict=True):
-        own = [
-            (name, studied.tree.bus[slot.zone], slot.bus, slot.technology, steps * spec.step_kw, steps * slot.step_kw)
-            for slot, steps in zip(task.slots, siting.steps, strict=True)
-            if steps
-        ]
-        verdict = checking.plan_cells(checks[name])
-        if breach := max(fault_breaches(spec, siting.faults_ka), default=None):
-            reasons = filter(None, [verdict["reason"], f"fault_level: {breach[1]}"])
-            verdict |= {"verdict": "fault_level"} if verdict["feasible"] else {}
-            verdict |= {"feasible": False, "reason": "; ".join(reasons)}
-        if not verdict["feasible"]:
-            session.warnings.append(f"{name} fails, and no siting of its units was found to pass ({verdict['reason']})")
-        if not sizing.switches and not sizing.steps:
-            session.warnings.append(f"{name} builds nothing, as nothing within it lowers the risk")
-        rows.append(
-            {"plan": name, "budget": budget} | _cells(studied, choices, sizer, sizing, task, siting, own) | verdict
-        )
-        units += own
-        levels += [(name, bus, *pair) for bus, pair in siting.faults_ka.items()]
-    derating = gas_derating(spec.altitude_m, spec.temperature_c)
+    studied = ZonedCase.of(scenario, case)
+    spec, seed = studied.scenario.spec.plan.zones or ZonesSpec(), studied.seed(seed)
+    model = ZoneModel.of(studied, spec)
+    choices, on_choices = choices_of(studied, spec, model)
+    rising, on_budgets = budgets_of(studied, model, choices, budgets)
+    resolved, on_draws = valuing.with_draws(studied, model, seed)
+    resolved, on_limit = valuing.with_search_limit(resolved, model, choices)
+    studied, costs = replace(studied, scenario=resolved), resolved.spec.costs
+    with (
+        running(valuing.with_yearly_costs_only(resolved), options) as session,
+        FaultLevels(spec.gas_reactance_pu, spec.inverter_fault_pu) as engine,
+    ):
+        problem, faults = problem_in(session, model, choices), PlanFaultLevels(choices, engine)
+        proposals = proposals_for(session, problem, rising)
+        outcomes = outcomes_of(studied, problem, [each.plan for own in proposals.values() for each in own])
+        chooser = Chooser(session, outcomes, Verifier(session, problem, faults))
+        chosen = {f"budget_{amount(each.budget)}": each for each in chooser.best_for(proposals)}
+        plans = {name: each.plan for name, each in chosen.items()}
+        levels_ka = {name: faults.of(plan) for name, plan in plans.items()}
+        yearly, unvalued = valuing.yearly_cells(session, studied, problem, plans)
+    as_is = chooser.appraisal(NOTHING)
+    table = pd.DataFrame(
+        {"plan": name, "budget": each.budget}
+        | _cells(problem, each, levels_ka[name], costs.losses_kwh)
+        | {"critical_risk_kw": each.appraisal.risk_kw[CRITICAL]}
+        | {"search_risk_kw": chooser.search_risk_kw(each.plan)[ALL]}
+        | {"risk_margin_kw": outcomes.margin_kw(as_is, each.appraisal)[ALL]}
+        | yearly[each.plan]
+        for name, each in chosen.items()
+    )
+    net = table["net_annual_benefit"].where(table["feasible"] & (table["net_annual_benefit"] > 0))
+    table["recommended"] = table.index == (net.idxmax() if net.notna().any() else -1)
+    session.map.first_group = next(iter(table["plan"][table["recommended"]]), None)
+    for name, each in chosen.items():
+        _record(session, name, each)
     session.assumptions += [
-        *ZONE_ASSUMPTIONS,
-        *(text.format(derating=derating, output=spec.gas_output) for text in _ASSUMPTIONS),
+        *on_choices,
+        *on_budgets,
+        *on_draws,
+        *on_limit,
+        *_assumptions(outcomes, list(plans.values())),
     ]
     session.warnings += studied.warnings()
-    if max(before_ka for _, _, before_ka, _ in levels) > _IDEAL_SOURCE_KA:
+    levels = [(name, bus, *pair) for name, own in levels_ka.items() for bus, pair in own.items()]
+    if max(before_ka for _, _, before_ka, _ in levels) > IDEAL_SOURCE_KA:
         session.warnings.append("the source has next to no impedance, so the fault levels near it mean nothing")
+    details = Details(
+        case=studied.case,
+        currency=costs.currency or "",
+        risk_as_is_kw=float(as_is.risk_kw[ALL]),
+        critical_risk_as_is_kw=float(as_is.risk_kw[CRITICAL]) if resolved.rules.critical else None,
+        search_risk_as_is_kw=float(chooser.search_risk_kw(NOTHING)[ALL]),
+        storms_drawn=None if outcomes.exact else len(outcomes.damages),
+        zones_alone=not outcomes.joined,
+        lost_load_kwh=None if costs.interruptions else costs.lost_load_kwh,
+        chosen_by_rule=[*on_choices, *on_budgets],
+        unvalued=unvalued,
+    )
     return ZonesResult(
-        zones=pd.DataFrame(rows),
-        units=pd.DataFrame(units, columns=["plan", "zone", "bus", "technology", "nameplate_kw", "available_kw"]),
-        fault_levels=pd.DataFrame(levels, columns=["plan", "bus", "before_ka", "after_ka"]),
-        checks=checking.checks_table(checks.items()),
-        seed=seed,
-        _files=scenario_files(studied, cases),
-        **session.record(
-            Details(
-                case=studied.case,
-                currency=resolved.spec.costs.currency or "",
-                risk_as_is_kw=sizer.sized(frozenset(), 0.0).risk_kw,
-            )
+        zones=table,
+        units=pd.DataFrame(
+            [(x, *unit) for x, plan in plans.items() for unit in _units(problem, plan)], columns=_UNIT_COLUMNS
         ),
+        fault_levels=pd.DataFrame(levels, columns=["plan", "bus", "before_ka", "after_ka"]),
+        checks=checking.checks_table((name, each.verified.checks) for name, each in chosen.items()),
+        seed=seed,
+        _files=scenario_files(studied, {name: choices.changes(plan) for name, plan in plans.items()}),
+        **session.record(details),
     )
 
 
-def _sized(_: Panel, shared: tuple[Choices, int], budgets: list[float]) -> list[Sizing]:
-    return Sizer(shared[0]).best_for(budgets, shared[1])
-
-
-def choices_of(studied: StudiedCase, spec: ZonesSpec) -> Choices:
-    scenario, tree, costs = studied.scenario, studied.tree, studied.scenario.spec.costs
-    for key, asset in (("switches", "switch"), ("gas_sites", "gas_kw"), ("pv_sites", "pv_kw")):
-        if getattr(spec, key) and not getattr(costs, asset):
-            raise scenario.error(f"{key} needs costs.{asset}", "plan", "zones", key)
-    if spec.pv_sites and not scenario.profiles:
-        raise scenario.error("pv_sites needs profiles: a table of hour, load and pv", "plan", "zones", "pv_sites")
-    tier = tiers_of(studied.feeder, scenario.rules)
-    buses = sorted(studied.rated_kw, key=lambda bus: (tier[bus], -studied.rated_kw[bus]))
-    hours = (spec.start_hour + np.arange(spec.hours)) % len(studied.profiles.load)
-    sites = [np.array(studied.nodes("zones", f"{kind}_sites"), np.intp) for kind in _TECHNOLOGIES]
-    return Choices(
-        tree=tree,
-        exposure=Exposure.of(tree, studied.storm),
-        switchable=studied.switchable("zones") & (costs.switch is not None),
-        load_node=np.array([tree.node_of[bus] for bus in buses], np.intp),
-        load_kw=np.array([studied.rated_kw[bus] for bus in buses], float),
-        priority=np.array([scenario.rules.priorities.get(bus, 1.0) for bus in buses]),
-        load=np.array(studied.profiles.load)[hours],
-        sun=np.array(studied.profiles.pv)[hours],
-        generator_kw=studied.generator_kw,
-        most_steps=np.array([np.bincount(nodes, minlength=len(tree)) for nodes in sites]) * spec.most_steps,
-        step_kw=spec.step_kw * np.array([gas_derating(spec.altitude_m, spec.temperature_c), 1]),
-        step_cost=spec.step_kw * np.array([asset.capital if asset else 0.0 for asset in (costs.gas_kw, costs.pv_kw)]),
-        switch_cost=costs.switch.capital if costs.switch else 0.0,
+def problem_in(session: Session, model: ZoneModel, choices: Choices) -> ZoneProblem:
+    """A plan closes no switch, so whatever loop it has is the feeder's own."""
+    scenario = session.scenario
+    return ZoneProblem(
+        model=model,
+        choices=choices,
+        profiles=scenario.profiles,
+        switching=scenario.restoration,
+        grid_rules=replace(session.rules, radial=False),
+        island_rules=replace(problem_of(session, choices.feeder).restorer().rules(frozenset()), radial=False),
+        seed=scenario.spec.seed,
     )
 
 
-def _budgets(studied: StudiedCase, choices: Choices, own: list[float], given: Sequence[float] | None) -> list[float]:
-    prices = [choices.switch_cost] * bool(choices.switchable.any())
-    prices += choices.step_cost[choices.most_steps.any(axis=1)].tolist()
-    if not prices:
-        raise studied.scenario.error("nothing can be built; give costs.switch, or gas_sites", "plan", "zones")
-    for index, budget in enumerate(given or own):
-        if not 0 <= budget < math.inf:
-            raise InputError(f"a budget must be 0 or more, not {budget:g}")
-        if budget < min(prices):
-            message = f"a budget of {budget:,.0f} buys nothing: the cheapest item costs {min(prices):,.0f}"
-            raise InputError(message) if given else studied.scenario.error(message, "plan", "zones", "budgets", index)
-    return sorted({float(budget) for budget in given or own})
+def _units(problem: ZoneProblem, plan: Plan) -> Iterator[tuple[str, str, str, float, float]]:
+    tree, choices, zone = problem.model.tree, problem.choices, problem.model.chances(plan.switches).zone
+    for site, steps in sorted(plan.units, key=lambda unit: (zone[node := tree.node_of[unit[0].bus]], node)):
+        head = tree.bus[zone[tree.node_of[site.bus]]]
+        yield head, site.bus, site.technology, steps * choices.spec.step_kw, steps * choices.step_kw(site.technology)
 
 
-def task_of(studied: StudiedCase, spec: ZonesSpec, sizer: Sizer, sizing: Sizing) -> Task:
-    tree, head = studied.tree, sizer.zones(frozenset(sizing.switches)).head
-    step_kw = {"gas": spec.step_kw * gas_derating(spec.altitude_m, spec.temperature_c), "pv": spec.step_kw}
-    totals = {
-        (zone, kind): count
-        for zone, steps in sizing.steps.items()
-        for kind, count in zip(_TECHNOLOGIES, steps, strict=True)
-        if count
-    }
-    slots = [
-        Slot(zone, bus, kind, step_kw[kind], spec.gas_output if kind == "gas" else 1.0)
-        for zone, kind in totals
-        for bus in studied.names("zones", f"{kind}_sites")
-        if head[tree.node_of[bus]] == zone
-    ]
-    switches = [line.name for node in sizing.switches for line in tree.lines[node]]
-    return Task(head=head, switches=switches, slots=tuple(slots), totals=totals)
-
-
-def _cells(
-    studied: StudiedCase, choices: Choices, sizer: Sizer, sizing: Sizing, task: Task, siting: Siting, units: list[Any]
-) -> dict[str, Any]:
-    available_kw = np.zeros(len(studied.tree))
-    for _, _, bus, kind, _, kw in units:
-        available_kw[studied.tree.node_of[bus]] += kw * (choices.sun.mean() if kind == "pv" else 1)
-    failing = -np.expm1(choices.exposure.log_survival)
-    price = studied.scenario.spec.costs.losses_kwh
+def _cells(problem: ZoneProblem, chosen: Chosen, levels_ka: LevelsKa, losses_price: float | None) -> dict[str, Any]:
+    plan, choices = chosen.plan, problem.choices
+    units, mean_losses_kw = list(_units(problem, plan)), losses_kw(problem, plan)
     return {
-        "capital_cost": sizing.cost,
-        "risk_kw": sizing.risk_kw,
-        "dri_load_kw": float((failing * studied.tree.sum_below(sizer.weighted_kw)).sum()),
-        "gri_kw": float((available_kw * _buses_reached(choices, 1 - failing)).sum()),
-        "zone_count": len(set(task.head.tolist())) - 1,
-        "switch_count": len(sizing.switches),
-        **{f"{kind}_kw": sum((unit[4] for unit in units if unit[3] == kind), 0.0) for kind in _TECHNOLOGIES},
-        "switches": name_list(task.switches),
-        **{f"{kind}_buses": name_list(unit[2] for unit in units if unit[3] == kind) for kind in _TECHNOLOGIES},
-        "losses_kw": siting.losses_kw,
-        "annual_loss_cost": math.nan if price is None else siting.losses_kw * _HOURS_A_YEAR * price,
-        "fault_max_ka": max(after for _, after in siting.faults_ka.values()),
-        "fault_rise_pct": max(100 * (after / before - 1) for before, after in siting.faults_ka.values()),
-        "proven_optimal": sizing.proven and siting.proven,
+        "capital_cost": choices.cost(plan),
+        "risk_kw": chosen.appraisal.risk_kw[ALL],
+        **paper_terms(problem.model, choices, plan),
+        "zone_count": len(set(problem.model.chances(plan.switches).zone.tolist())) - 1,
+        "switch_count": len(plan.switches),
+        **{f"{kind}_kw": sum((unit[3] for unit in units if unit[2] == kind), 0.0) for kind in TECHNOLOGIES},
+        "switches": name_list(choices.changes(plan).switches),
+        **{f"{kind}_buses": name_list(unit[1] for unit in units if unit[2] == kind) for kind in TECHNOLOGIES},
+        "losses_kw": mean_losses_kw,
+        "annual_loss_cost": math.nan if losses_price is None else mean_losses_kw * _HOURS_A_YEAR * losses_price,
+        "fault_max_ka": max(after for _, after in levels_ka.values()),
+        "fault_rise_pct": max(100 * (after / before - 1) for before, after in levels_ka.values()),
+        "proven_optimal": chosen.proven,
+        **chosen.verified.cells,
     }
 
 
-def _buses_reached(choices: Choices, survival: Floats) -> Floats:
-    """The expected number of nodes that stay joined to each node, itself among them."""
-    parent = choices.tree.parent
-    survival, reached = np.where(parent > 0, survival, 0), np.ones(len(parent))
-    for node in range(len(parent) - 1, 0, -1):
-        reached[parent[node]] += survival[node] * reached[node]
-    for node in range(1, len(parent)):
-        reached[node] += survival[node] * (reached[parent[node]] - survival[node] * reached[node])
-    return reached
+def _record(session: Session, name: str, chosen: Chosen) -> None:
+    verified = chosen.verified
+    session.note(check.verdict for check in verified.checks)
+    for feeder, check in verified.solved:
+        session.map.add(name, check.label, feeder, check.verdict)
+    if rejections := chosen.rejections[:_MOST_REJECTIONS_SAID]:
+        session.warnings.append(f"{name} takes the place of a plan that failed: {'; '.join(rejections)}")
+    if not checking.stands(verified.checks):
+        session.warnings.append(f"{name} fails, as the feeder does with nothing built ({verified.cells['reason']})")
+    if chosen.plan == NOTHING:
+        session.warnings.append(
+            f"{name} builds nothing, as nothing was found within it that passes and lowers the risk"
+        )
+
+
+def _assumptions(outcomes: Outcomes, plans: list[Plan]) -> Iterator[str]:
+    choices = outcomes.problem.choices
+    spec = choices.spec
+    yield EXPOSURE_ASSUMPTION
+    yield (
+        f"Risk is the expected load that is not served, times its priority, as a mean over the {spec.hours} h after a "
+        "storm. Nothing is repaired in that time. "
+        "New switches are remote, and clear no fault."
+    )
+    if len(outcomes.problem.model.storm_share) > 1:
+        yield "Risk is a mean over the storms, by their per_year if all have one."
+    if any(plan.units for plan in plans):
+        yield islands.ASSUMPTION
+        yield (
+            f"The search sizes units with {ISLAND_MARGIN - 1:.0%} to spare, and rates them for a power factor of "
+            f"{POWER_FACTOR}. Gas units give {choices.step_kw(GAS) / spec.step_kw:.1%} of their nameplate at this "
+            f"height and heat, and cases list them at that. On the grid they give {spec.gas_output:.0%} of it, at "
+            "unity power factor. Their gas supply lasts; neither it nor what they generate is priced."
+        )
+    yield (
+        "Fault levels are from OpenDSS alone: the larger of a bolted three-phase and a one-phase fault at nominal "
+        "voltage, at the sources, the switches and the sites, with every unit connected."
+    )

@@ -12,10 +12,15 @@ from orchestrator.model.elements import Source
 from orchestrator.model.errors import InputError
 from orchestrator.runs.result import stored_of
 from orchestrator.scenario.scenario import resolve
-from orchestrator.studies.common.planning.studied_case import StudiedCase
-from orchestrator.studies.zones.run import choices_of, gas_derating, plan_zones, task_of
+from orchestrator.studies.common.session import running
+from orchestrator.studies.zones.candidates import choices_of
+from orchestrator.studies.zones.grid import PlanFaultLevels
+from orchestrator.studies.zones.plans import gas_derating
+from orchestrator.studies.zones.run import plan_zones, problem_in
 from orchestrator.studies.zones.siting import Siter
 from orchestrator.studies.zones.sizing import Sizer
+from orchestrator.studies.zones.switching import SwitchSearch
+from orchestrator.studies.zones.zone_model import ZonedCase, ZoneModel
 from tests import planning_cases as cases
 from tests.planning_cases import random_tree, scenario_of
 from tests.random_feeders import der, feeder_of, line, load
@@ -53,8 +58,10 @@ def every_plan(feeder, priorities, gas_sites, pv_sites):
             yield 5000 * len(switches) + 200 * sum(gas.values()) + 60 * sum(pv.values()), risk_kw
 
 
-def sizer_of(scenario):
-    return Sizer(choices_of(StudiedCase.of(scenario, None), resolve(scenario).spec.plan.zones))
+def sizer_of(scenario, budget):
+    studied, spec = ZonedCase.of(scenario, None), resolve(scenario).spec.plan.zones
+    model = ZoneModel.of(studied, spec)
+    return Sizer(model, choices_of(studied, spec, model)[0], budget)
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -62,30 +69,28 @@ def test_stage_1_equals_brute_force(seed, tmp_path):
     feeder = random_tree(seed, 6, switches=seed % 2)
     priorities, sites = {feeder.loads[-2].bus: 3}, {"gas_sites": ["4", "6"], "pv_sites": ["6"]}
     zones = {"budgets": BUDGETS, "step_kw": 50, "site_kw": 100, "hours": 2} | sites
-    sizer = sizer_of(
-        scenario_of(tmp_path, feeder, profiles=HOURS, priorities=priorities, costs=COSTS, plan={"zones": zones})
-    )
+    scenario = scenario_of(tmp_path, feeder, profiles=HOURS, priorities=priorities, costs=COSTS, plan={"zones": zones})
     every = list(every_plan(feeder, priorities, **sites))
     expected = [min(risk_kw for cost, risk_kw in every if cost <= budget) for budget in BUDGETS]
-    exhaustive, searched = sizer.best_for(BUDGETS, 0), sizer.best_for(BUDGETS, 0, most_sets=0)
-    for found in (exhaustive, searched):
-        assert [each.risk_kw for each in found] == pytest.approx(expected)
+    sizers = [sizer_of(scenario, budget) for budget in BUDGETS]
+    for most_sets in (4096, 0):
+        found = [SwitchSearch(sizer, most_sets).best(0) for sizer in sizers]
+        assert [each.score for each in found] == pytest.approx(expected)
         assert all(each.cost <= budget for each, budget in zip(found, BUDGETS, strict=True))
-    assert exhaustive[-1].steps and exhaustive[-1].proven and not searched[-1].proven
+        assert found[-1].steps
 
 
-def test_the_search_equals_exhaustion_on_a_larger_tree(tmp_path):
+@pytest.mark.parametrize("critical", [[], ["11"]])
+def test_the_search_equals_exhaustion_on_a_larger_tree(critical, tmp_path):
     zones = {"budgets": [1], "gas_sites": ["5", "8", "11"], "step_kw": 50, "site_kw": 300}
-    sizer = sizer_of(scenario_of(tmp_path, random_tree(8, 11), costs=COSTS, plan={"zones": zones}))
-    for budget in BUDGETS[1:]:
-        assert sizer.best_for([budget], 0, most_sets=0)[0].risk_kw == pytest.approx(
-            sizer.best_for([budget], 0)[0].risk_kw
-        )
+    scenario = scenario_of(tmp_path, random_tree(8, 11), costs=COSTS, critical_loads=critical, plan={"zones": zones})
+    for sizer in (sizer_of(scenario, budget) for budget in BUDGETS[1:]):
+        assert SwitchSearch(sizer, 0).best(0).score == pytest.approx(SwitchSearch(sizer).best(0).score, rel=1e-10)
 
 
 @pytest.fixture(scope="module")
 def khorasan():
-    return plan_zones("khorasan", workers=1)
+    return plan_zones("khorasan", budgets=[675000, 1350000], workers=1)
 
 
 def test_khorasan_keeps_its_budgets_and_never_gets_worse(khorasan):
@@ -150,19 +155,21 @@ def test_stage_2_equals_brute_force(tmp_path):
     assert plan.proven_optimal and plan.annual_loss_cost == pytest.approx(losses_kw[best] * 8760 * 0.05, rel=1e-4)
     assert result.checks["losses_kw"][0] == pytest.approx(losses_kw[best], rel=1e-4)
 
-    studied, spec, sizer = StudiedCase.of(scenario, None), resolve(scenario).spec.plan.zones, sizer_of(scenario)
-    task = task_of(studied, spec, sizer, sizer.best_for([1e6], 0)[0])
-    with FaultLevels(0.2, 1.2) as faults:
-        searched = Siter(studied.grid, resolve(scenario).rules, spec, task, faults).best(most_sitings=0)
-    assert searched.losses_kw == plan.losses_kw and not searched.proven
+    sizer = sizer_of(scenario, 1e6)
+    with running(resolve(scenario), {"engine": "native"}) as session, FaultLevels(0.2, 1.2) as engine:
+        problem, faults = problem_in(session, sizer.model, sizer.choices), PlanFaultLevels(sizer.choices, engine)
+        siter = Siter(problem, sizer, SwitchSearch(sizer).best(0), faults)
+        searched = siter.plan(siter.best(most_sitings=0))
+    assert [(site.bus, 100 * steps) for site, steps in searched.units] == [(each.bus, each.kw) for each in best]
 
 
-def test_a_fault_limit_moves_the_units_or_fails_the_plan(tmp_path):
+def test_a_fault_limit_moves_the_units_or_leaves_them_out(tmp_path):
     (free,) = plan_zones(chain(tmp_path), **QUICK).zones.itertuples()
     (bound,) = plan_zones(chain(tmp_path, fault_rise_pct=0.95 * free.fault_rise_pct), **QUICK).zones.itertuples()
     assert bound.feasible and bound.fault_rise_pct <= 0.95 * free.fault_rise_pct and bound.losses_kw > free.losses_kw
     result = plan_zones(chain(tmp_path, fault_rating_ka=1), **QUICK)
-    assert result.zones["verdict"].tolist() == ["fault_level"] and "bus 0 has 8." in result.warnings[0]
+    (plan,) = result.zones.itertuples()
+    assert plan.feasible and not plan.gas_kw and any("bus 0 has 8." in warning for warning in result.warnings)
 
 
 def test_standby_gas_leaves_the_losses_as_they_were(tmp_path):

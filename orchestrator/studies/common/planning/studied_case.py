@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -59,7 +60,7 @@ class StudiedCase:
     case: str
 
     @classmethod
-    def of(cls, scenario: Scenario | PathLike, case: str | None) -> StudiedCase:
+    def of(cls, scenario: Scenario | PathLike, case: str | None) -> Self:
         resolved = resolve(scenario)
         return cls(resolved, resolved.case_named(case))
 
