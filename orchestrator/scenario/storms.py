@@ -18,6 +18,8 @@ from orchestrator.scenario.sections import (
     Section,
 )
 
+_SHORTEST_SPAN_M = 5
+
 
 class CurvePoint(Section):
     m_s: NotNegative
@@ -95,4 +97,6 @@ class StormSpec(Section):
     def _one_repair_rule(self) -> Self:
         if self.repair_h_per_span and "repair_h_per_km" in self.model_fields_set:
             raise ValueError("takes repair_h_per_span or repair_h_per_km, not both")
+        if self.repair_h_per_span and self.span_m < _SHORTEST_SPAN_M:
+            raise ValueError(f"needs a span_m of at least {_SHORTEST_SPAN_M}, in metres, to count repairs by the span")
         return self

@@ -139,7 +139,7 @@ def test_several_storms_add_up_to_a_year(several, tmp_path):
     for column in ("ens_kwh", "customer_hours"):
         each = result.storm[column].to_numpy()
         assert result.year[column].to_numpy() == pytest.approx(2 * each[:3] + 0.1 * each[3:])
-    assert f"leave {result.year['ens_kwh'][2]:,.0f} kWh" in summarise(stored_of(result)).answer[0]
+    assert f"each year {result.year['ens_kwh'][2]:,.0f} kWh" in summarise(stored_of(result)).answer[0]
     assert any("`ice` has no `crews`" in each for each in result.warnings)
     result.write(tmp_path)
 
@@ -164,6 +164,7 @@ def test_written_plans_meet_the_same_storms(several, tmp_path):
     ("keys", "message"),
     [
         ({"storm": BY_SPAN | {"repair_h_per_km": 5}}, r"yaml:\d+: storm takes repair_h_per_span or repair_h_per_km"),
+        ({"storm": BY_SPAN | {"span_m": 0.06}}, r"yaml:\d+: storm needs a span_m of at least 5"),
         ({"storms": {"storm": STORM}}, r'yaml:\d+: the section `storm` is already called "storm"'),
         ({"storms": {"ice": {"wind_m_s": 30}}}, r"yaml:\d+: the storm needs a fragility curve"),
         ({"storms": {"ice": STORM | {"regions": {"a": {"lines": ["7-7"]}}}}}, r'yaml:\d+: line "7-7" is not in'),

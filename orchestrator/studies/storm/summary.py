@@ -24,8 +24,8 @@ def summarise(result: Stored) -> Summary:
     if len(year):
         frequency = sum(storm.per_year or 0 for storm in storms)
         row = year[year["method"] != "sampled"].to_dict("records")[-1]
-        total = f"At {frequency:.3g} a year, storms leave {_loss(row)} a year."
-        answer.insert(0 if len(storms) > 1 else 1, total)
+        total = f"At {frequency:.3g} a year, storms leave each year {_loss(row)}."
+        answer.insert(0 if len(storms) > 1 else len(answer), total)
     if "restored" not in set(result.tables["storm"]["method"]):
         answer.append("Give --crews to play the storms out with repair crews and switching.")
     return Summary(answer, _checked(result, details), [each for each in _listings(result, storms) if each.rows])
@@ -37,9 +37,9 @@ def _sentences(result: Stored, storm: StormFacts, is_one_of_many: bool) -> Itera
     zone_kwh, restored = rows["closed_form"]["ens_kwh"], rows.get("restored")
     if restored:
         crews = count_of(storm.crews, "crew") if storm.crews else "a crew for every repair"
-        yield f"With {crews} and switching {subject} leaves {_loss(restored)} on average."
+        yield f"With {crews} and switching {subject} leaves on average {_loss(restored)}."
     else:
-        yield f"Under the zone model {subject} leaves {_loss(rows['closed_form'])} on average."
+        yield f"Under the zone model {subject} leaves on average {_loss(rows['closed_form'])}."
     back = f", and the last load is back after {restored['hours_to_restore']:,.1f} h" if restored else ""
     yield (
         f"It breaks {storm.failed_lines:,.1f} lines on average{back}. The worst {_worst(storm)} of storms leave "
@@ -52,8 +52,8 @@ def _sentences(result: Stored, storm: StormFacts, is_one_of_many: bool) -> Itera
 def _loss(row: Mapping[Hashable, Any]) -> str:
     low, high = row["ens_low_kwh"], row["ens_high_kwh"]
     interval = f" ({low:,.0f} to {high:,.0f})" if high - low >= 1 else ""
-    hours = f" and {row['customer_hours']:,.0f} customer hours" if "customer_hours" in row else ""
-    return f"{row['ens_kwh']:,.0f} kWh{interval}{hours} unsupplied"
+    hours = f", over {row['customer_hours']:,.0f} customer hours" if "customer_hours" in row else ""
+    return f"{row['ens_kwh']:,.0f} kWh{interval} unsupplied{hours}"
 
 
 def _worst(storm: StormFacts) -> str:
