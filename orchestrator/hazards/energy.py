@@ -60,6 +60,3 @@ class Zones:
     def outage_h(self, unserved: Floats) -> Floats:
         """Expected hours without supply. `unserved` is the share of a zone's load that its island cannot serve."""
         return self.repair_h + (1 - self.sound * (1 - unserved)) * self.wait_h
-
-    def outage_chance(self, unserved: Floats) -> Floats:
-        return 1 - self.sound * np.where(unserved > 0, self.fed, 1)

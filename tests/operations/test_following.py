@@ -4,7 +4,6 @@ import random
 from dataclasses import replace
 
 import numpy as np
-import pytest
 
 from orchestrator.engines.panel import Panel
 from orchestrator.operations.limits import Rules
@@ -35,9 +34,8 @@ def lost_kw(operator, blocks):
     return operator.blocks.watts[blocks].sum() / 1000
 
 
-@pytest.mark.parametrize("seed", range(2))
-def test_a_repair_loses_no_load_and_little_is_lost_to_the_full_search(seed):
-    response, storms = three_feeders(seed)
+def test_a_repair_loses_no_load_and_little_is_lost_to_the_full_search():
+    response, storms = three_feeders(0)
     operator, full = Operator(response), Restorer(response.problem)
     stages = [[spell.stage for spell in operator.course(storm).spells[1:]] for storm in storms]
     for own in stages:

@@ -110,6 +110,12 @@ def test_a_loop_of_the_normal_state_is_one_zone(tmp_path):
     assert any("has a loop" in each for each in result.warnings)
 
 
+def test_a_mild_storm_needs_many_draws(tmp_path):
+    scenario = scenario_of(tmp_path, feeder_of([line(0, 1, length_km=0.25)], [load(1, 10)]))
+    few, many = (" ".join(fo.storm(scenario, samples=count, **NATIVE).warnings) for count in (400, 600))
+    assert "in only about 40 of its 400 draws" in few and "only about" not in many
+
+
 def test_switching_takes_time_only_with_a_reliability_section(tmp_path):
     feeder = feeder_of([line(0, 1), line(1, 2, switch=True, device=Device(remote=False))], [load(1, 100), load(2, 10)])
     result = fo.storm(certain(tmp_path, feeder, ["1-2"], 1, reliability={"manual_switching_h": 2}), **NATIVE)

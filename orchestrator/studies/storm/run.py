@@ -18,6 +18,7 @@ from orchestrator.studies.common.planning.studied_case import ENERGY_ASSUMPTION,
 from orchestrator.studies.common.session import RunOptions, Session, describing_options, running
 from orchestrator.studies.common.value.evidence import Evidence
 from orchestrator.studies.common.value.gaps import name_gaps
+from orchestrator.studies.common.value.weather import sampling_warnings
 from orchestrator.studies.storm.losses import Losses, Row, year_row
 from orchestrator.studies.storm.result import Details, StormFacts, StormResult
 from orchestrator.studies.storm.zone_model import ZoneModel
@@ -77,6 +78,7 @@ def storm(
         session.warnings += [*studied.warnings(), *_warnings(storms)]
         name_gaps(session, studied.feeder)
         for each in storms:
+            session.warnings += sampling_warnings(studied.scenario, studied.feeder, each)
             model = ZoneModel(studied, each)
             tables.add_method(each, "closed_form", *model.closed_form())
             tables.add_method(each, "sampled", model.sampled(seed))

@@ -17,7 +17,13 @@ from orchestrator.scenario.resolved import ResolvedScenario
 from orchestrator.studies.common.session import Session
 from orchestrator.studies.common.value.customers import Customers, Floats, Toll
 from orchestrator.studies.common.value.playing import Played, play, response_of
-from orchestrator.studies.common.value.weather import EXPOSURE_ASSUMPTION, storm_warnings, storms_over, title_of
+from orchestrator.studies.common.value.weather import (
+    EXPOSURE_ASSUMPTION,
+    sampling_warnings,
+    storm_warnings,
+    storms_over,
+    title_of,
+)
 
 _CREWS = (
     "Each crew makes one repair at a time, without travel, and no time goes on finding the damage. Crews go first "
@@ -72,6 +78,7 @@ def storm_loss(
 ) -> StormLoss:
     """`storm` must be `over` the feeder."""
     scenario, operator = session.scenario, response.operator()
+    session.warnings += sampling_warnings(scenario, feeder, storm)
     if not storm.crews:
         session.warnings.append(
             f"{title_of(scenario, storm)} has no `crews`, so every repair starts at once, and its losses are too low"

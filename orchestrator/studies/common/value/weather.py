@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 from orchestrator.hazards.fragility import Storm, exposed_lines
 from orchestrator.model.feeder import Feeder
 from orchestrator.scenario.resolved import ResolvedScenario
@@ -10,6 +12,7 @@ EXPOSURE_ASSUMPTION = (
     "A storm breaks primary and subtransmission lines, each independently, and cables only in a flood. It breaks no "
     "station equipment, switch, transformer, regulator, DER or service."
 )
+_FEWEST_DAMAGING_DRAWS = 50
 _LIKELY_BREAKS_A_SPAN = 0.2  # above this a Poisson count is too often 0: by 2 points in 100 for one span
 
 
@@ -46,6 +49,17 @@ def storm_warnings(scenario: ResolvedScenario, feeder: Feeder) -> list[str]:
                 "lines are spared too often and the worst storms are overstated"
             )
     return found
+
+
+def sampling_warnings(scenario: ResolvedScenario, feeder: Feeder, storm: Storm) -> list[str]:
+    """A mild storm's mean rests on the few draws that break anything."""
+    chance = 1 - math.prod(1 - storm.failure_probability(line) for line in feeder.lines)
+    if not 0 < chance < 0.5 or chance * storm.samples >= _FEWEST_DAMAGING_DRAWS:
+        return []
+    return [
+        f"{title_of(scenario, storm)} breaks a line in only about {chance * storm.samples:.2g} of its "
+        f"{storm.samples:,} draws, too few for its sampled losses and their intervals to hold; draw more"
+    ]
 
 
 def title_of(scenario: ResolvedScenario, storm: Storm) -> str:
