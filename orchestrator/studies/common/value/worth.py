@@ -116,7 +116,7 @@ class Valuer:
         self._rules = replace(session.scenario.rules, service_overloads_fail=False)
         if (flow := session.panel.solve_reference(circuit := _normal(base))).solved:
             self._rules = tolerating(self._rules, Readings(circuit, flow))
-        self.base = self._exposures({"": base})[""]
+        self.base = self._exposures({"": base}, confirm)[""]
         session.warnings += self.base.faults.customers.price_warnings()
         if self.base.faults.rates.rates:
             session.warnings += self.base.faults.rates.warnings()
@@ -134,15 +134,17 @@ class Valuer:
     def nothing(self) -> Worth:
         return Worth(bill=Bill(), before=self.base, after=self.base)
 
-    def worths(self, feeders: Mapping[str, Feeder], changes: Mapping[str, Changes] | None = None) -> dict[str, Worth]:
-        """By name. `changes` are those that made each feeder, where known."""
+    def worths(
+        self, feeders: Mapping[str, Feeder], changes: Mapping[str, Changes] | None = None, *, confirmed: bool = True
+    ) -> dict[str, Worth]:
+        """By name. `changes` are those that made each feeder, where known. Unless `confirmed`, no plan is checked."""
         scenario, base = self._session.scenario, self.base
         bills = {
             name: bill_of(scenario, base.feeder, feeder, (changes or {}).get(name), name)
             for name, feeder in feeders.items()
         }
         found = {}
-        for name, after in self._exposures(feeders).items():
+        for name, after in self._exposures(feeders, self._confirm * confirmed).items():
             found[name] = Worth(bill=bills[name], before=base, after=after)
             known = base.faults.rates.unrated
             for kind, names in after.faults.rates.unrated.items() if base.faults.rates.rates else ():
@@ -153,15 +155,15 @@ class Valuer:
                     )
         return found
 
-    def _exposures(self, feeders: Mapping[str, Feeder]) -> dict[str, Exposure]:
+    def _exposures(self, feeders: Mapping[str, Feeder], confirm: int) -> dict[str, Exposure]:
         session = self._session
         normal = session.runner.map("Solving normal states", _judged, self._rules, list(feeders.values()))
         session.note(normal)
         return {
             name: Exposure(
                 feeder=feeder,
-                faults=fault_year(session, feeder, self._confirm),
-                storms=storm_losses(session, feeder, self._confirm, self._samples),
+                faults=fault_year(session, feeder, confirm),
+                storms=storm_losses(session, feeder, confirm, self._samples),
                 normal=verdict,
             )
             for (name, feeder), verdict in zip(feeders.items(), normal, strict=True)
