@@ -1,38 +1,52 @@
 """The planners and the storm study against their targets.
 
-    python benchmarks/planning.py [synthetic74] [9500] [storms]
+    python benchmarks/planning.py [synthetic74] [ckt5] [R2-12.47-2] [SMART-DS] [9500] [storms]
 
 Times are of whole library calls, which start both simulators and confirm the answer, unless a line says otherwise.
-Each is on the clock, with the CPU time of the calling process beside it. `9500` needs FEEDER_CORPUS.
+Each is on the clock, with the CPU time of the calling process beside it. The four public feeders need FEEDER_CORPUS.
 """
 
-import json
 import os
 import resource
 import sys
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
-import numpy as np
-from pymoo.indicators.hv import HV
-
 import orchestrator as fo
-from orchestrator.runs.result import stored_of
-from orchestrator.scenario.scenario import resolve
 from orchestrator.studies.common.planning.costs import catalogue
 from orchestrator.studies.common.planning.studied_case import StudiedCase
-from orchestrator.studies.hardening.problem import ASSETS, Problem
-from orchestrator.studies.hardening.search import PlanFront, bred, points_of, search
+from orchestrator.studies.hardening.options import ASSETS, Options
+from orchestrator.studies.hardening.problem import Problem
+from orchestrator.studies.hardening.search import search
 
-LARGE_SCENARIO = """\
-format: 1
-feeder: {model}
-limits: {{judge: no_worse}}
-storm: {{wind_m_s: 42, repair_h_per_km: 20, fragility: {{pole: {{median_m_s: 63, beta: 0.138}}}}}}
+FEEDERS = {
+    "ckt5": "dss/ckt5/Master_ckt5.dss",
+    "R2-12.47-2": "glm/taxonomy/R2-12.47-2.glm",
+    "SMART-DS": "dss/SMART-DS/Master.dss",
+    "9500": "dss/9500-Node/Master-unbal-initial-config.dss",
+}
+# Every figure here is assumed.
+STORM_AND_COSTS = """
+storm: {wind_m_s: 42, fragility: {pole: {median_m_s: 63, beta: 0.138}}, repair_h_per_span: 6, crews: 4, per_year: 0.5}
 costs:
-  switch: {{capital: 14520, life_years: 40, upkeep: 435}}
-  underground_km: {{capital: 170751, life_years: 40, upkeep: 1772}}
+  currency: USD
+  discount_rate: 0.07
+  switch: {capital: 25000, life_years: 30, upkeep: 400}
+  recloser: {capital: 50000, life_years: 30, upkeep: 800}
+  remote_control: {capital: 12000, life_years: 20, upkeep: 300}
+  underground_km: {capital: 600000, life_years: 40}
+  lost_load_kwh: 10
+"""
+RELIABILITY = """
+reliability:
+  manual_switching_h: 1
+  remote_switching_h: 0.05
+  load_factor: 0.55
+  rates:
+    overhead: {failures_per_km_year: 0.1, temporary_faults_per_km_year: 0.3, repair_h: 4}
+    cable: {failures_per_km_year: 0.04, repair_h: 10}
 """
 
 
@@ -48,43 +62,26 @@ def timed(what, run, target="", repeats=1):
 
 
 def synthetic74():
-    scenario = fo.load_scenario("synthetic74")
-    timed(
-        "synthetic74 front, native engine only",
-        lambda: fo.plan_hardening(scenario, engine="native", workers=1),
-        "2 s",
-        3,
-    )
-    timed("synthetic74 front, four plans confirmed", lambda: fo.plan_hardening(scenario, workers=1), repeats=3)
+    studied = StudiedCase.of("synthetic74", None)
+    costs = catalogue(studied.scenario, ASSETS)
+    options = Options.by_line(studied, dict(zip(costs["asset"], costs["annual_cost"], strict=True)))
+    problem, spec = Problem.of(options, studied.storm), studied.scenario.spec.plan.hardening
+    timed("synthetic74, the exact front alone", lambda: search(problem, spec, 0), "2 s", 3)
+    timed("synthetic74, with its plans valued and confirmed", lambda: fo.plan_hardening("synthetic74", workers=1))
 
 
-def large():
+def from_init(name):
+    """On the scenario that `feeder init` writes, with a storm and costs; and with failure rates too."""
     if not os.environ.get("FEEDER_CORPUS"):
-        print("9500 nodes: skipped, as FEEDER_CORPUS is not set")
+        print(f"{name}: skipped, as FEEDER_CORPUS is not set")
         return
-    model = Path(os.environ["FEEDER_CORPUS"], "dss", "9500-Node", "Master-unbal-initial-config.dss").resolve()
     with tempfile.TemporaryDirectory() as folder:
-        (path := Path(folder, "large.yaml")).write_text(LARGE_SCENARIO.format(model=json.dumps(str(model))))
-        result, _ = timed("9500 nodes, import to confirmed knee", lambda: fo.plan_hardening(path, workers=1), "120 s")
-        scenario = fo.load_scenario(path)
-    print(
-        f"  {len(result.front):,} plans; without islands the front is within {stored_of(result).details['error']:.3%}"
-    )
-    costs = catalogue(resolve(scenario), ASSETS)
-    problem = Problem.of(StudiedCase.of(scenario, None), dict(zip(costs["asset"], costs["annual_cost"], strict=True)))
-    ours, seconds = timed("  the search alone", lambda: search(problem, resolve(scenario).spec.plan.hardening, 0))
-
-    # The same NSGA-II without the exact front, from plans of every density between nothing and everything.
-    densities = np.linspace(0, 1, 100)[:, None, None]
-    first = (np.random.default_rng(0).random((100, *problem.highest.shape)) < densities) * problem.highest
-    plain, deadline = PlanFront.among(first, points_of(problem, first)), time.process_time() + seconds
-    for plans, points in bred(problem, first, 100, 0):
-        plain = plain.joined(plans, points)
-        if time.process_time() > deadline:
-            break
-    corner = ours.points.max(axis=0)
-    volumes = [HV(ref_point=np.ones(2))(front.points / corner) for front in (ours, plain)]
-    print(f"  hypervolume {volumes[0]:.4f} against plain NSGA-II's {volumes[1]:.4f} in that CPU time (target: more)")
+        fo.init(Path(os.environ["FEEDER_CORPUS"], FEEDERS[name])).write(folder)
+        written = (path := Path(folder, "scenario.yaml")).read_text()
+        for what, added in (("storm", STORM_AND_COSTS), ("storm and rates", STORM_AND_COSTS + RELIABILITY)):
+            path.write_text(written + added)
+            result, _ = timed(f"{name}, {what}", lambda: fo.plan_hardening(path, workers=1))
+            print(result.plans[["plan", "recommended", "annual_cost", "annual_benefit", "closed_form_benefit"]])
 
 
 def storms():
@@ -95,7 +92,7 @@ def storms():
 
 
 if __name__ == "__main__":
-    benchmarks = {"synthetic74": synthetic74, "9500": large, "storms": storms}
+    benchmarks = {"synthetic74": synthetic74, **{name: partial(from_init, name) for name in FEEDERS}, "storms": storms}
     for name in sys.argv[1:] or benchmarks:
         benchmarks[name]()
     peaks_mb = [resource.getrusage(who).ru_maxrss / 1024 for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)]

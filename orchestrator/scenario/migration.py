@@ -24,10 +24,25 @@ def _from_1(spec: ScenarioFile) -> ScenarioFile:
         "paths": _stating(spec.paths, through_sources=False, open_next="first_listed"),
         "restoration": _stating(spec.restoration, shedding="load"),
     }
+    plans: dict[str, Section] = {}
     if spec.plan.zones:
-        zones = _stating(spec.plan.zones, gas_sites=[], pv_sites=[], gas_output=1.0)
-        sections["plan"] = spec.plan.model_copy(update={"zones": zones})
+        plans["zones"] = _stating(spec.plan.zones, gas_sites=[], pv_sites=[], gas_output=1.0)
+    if not _uses_valuation(spec):
+        plans["hardening"] = _stating(spec.plan.hardening, method="paper")
+    sections["plan"] = spec.plan.model_copy(update=plans)
     return spec.model_copy(update=sections)
+
+
+def _uses_valuation(spec: ScenarioFile) -> bool:
+    """Whether it has keys that format 1 was released without, and that the paper's hardening would pass over."""
+    hardening, costs = spec.plan.hardening.model_fields_set, spec.costs
+    return bool(
+        "reliability" in spec.model_fields_set
+        or spec.storms
+        or costs.recloser
+        or costs.remote_control
+        or hardening & {"shortest_section_km", "reclosers_in_series"}
+    )
 
 
 def _stating(section: S, **defaults: Any) -> S:

@@ -31,4 +31,6 @@ costs:
 
 plan:
   hardening:
+    method: paper
+    samples: 40
     budgets: [20000, 100000]

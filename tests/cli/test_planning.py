@@ -16,7 +16,7 @@ def scenario(tmp_path):
     plan = {
         "ties": {"damage": ["0-1"], "construction": {"length_km": 0.4}, "count": 2, "search": SEARCH}
         | {"method": "monte_carlo", "samples": 20},
-        "hardening": {"search": SEARCH, "sweep": {"wind_m_s": [70]}},
+        "hardening": {"samples": 3, "search": SEARCH, "sweep": {"wind_m_s": [70]}},
         "zones": {"budgets": [30000, 90000], "gas_sites": ["4", "5"]},
     }
     keys = {"costs": COSTS | BATTERY | {"gas_kw": {"capital": 200}}, "restoration": {"isolation": "element"}}

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import Field
 
@@ -11,6 +11,7 @@ from orchestrator.scenario.sections import (
     Name,
     NotNegative,
     Positive,
+    Samples,
     Section,
     Share,
 )
@@ -32,10 +33,18 @@ class Sweep(Section):
 
 
 class HardeningSpec(Section):
+    method: Literal["value", "paper"] = "value"
+    """Search by what faults and storms cost; or find the paper's front of one storm's energy, line by line."""
     switches: list[Name] | None = None
-    """The lines that may get a remote switch; all unless given."""
+    """The lines that may get a remote switch, remote control or a recloser; all primary ones unless given."""
     underground: list[Name] | None = None
-    """The lines that may go underground; all unless given."""
+    """The lines that may go underground; all exposed ones unless given."""
+    shortest_section_km: NotNegative = 0.25
+    """The shortest cable, unless it takes the place of a whole overhead piece."""
+    reclosers_in_series: Annotated[int, Field(ge=1, le=10)] = 3
+    """The most on any way from the substation, those that exist included."""
+    samples: Samples | None = None
+    """How many times the full model draws each storm; as many as suit the feeder's size unless given."""
     outside_ties: list[OutsideTie] = []
     der_shares: Annotated[list[Share], Field(max_length=20)] = [0.25, 0.5, 0.75, 1.0]
     """The shares of an island's energy for which PV and a battery may be sized."""

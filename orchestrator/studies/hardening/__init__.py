@@ -1,4 +1,4 @@
-"""What to build against a storm, for each yearly cost."""
+"""What to build against faults and storms, if anything."""
 
 from orchestrator.runs.commands import BUDGETS, CASE, PLANS, SCENARIO, SEED, STUDY_OPTIONS, Command
 
@@ -8,7 +8,7 @@ COMMAND = Command(
     group="plan",
     function="plan_hardening",
     title="Hardening plan",
-    help="Weigh the annual cost of switches, undergrounding and DERs against energy not supplied.",
+    help="Find the reclosers, switches, cables and DERs that pay for themselves in faults and storms.",
     operand=SCENARIO,
     options=(CASE, BUDGETS, PLANS, SEED, *STUDY_OPTIONS),
 )

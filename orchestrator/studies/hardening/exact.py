@@ -14,7 +14,8 @@ import numpy as np
 
 from orchestrator.hazards.tree import Flags, Floats
 from orchestrator.studies.common.planning.fronts import Front
-from orchestrator.studies.hardening.problem import BURY, SWITCH, Problem
+from orchestrator.studies.hardening.options import BURY, SWITCH
+from orchestrator.studies.hardening.problem import Problem
 
 # Counts, not times, so that every machine gives the same answer. They allow about 400 MB and 20 s.
 _MOST_STATES = 20_000
@@ -29,18 +30,20 @@ class Programme:
     """Its answers are choices: for each plan and node, whether `SWITCH` and `BURY` are chosen."""
 
     def __init__(self, problem: Problem) -> None:
-        self._problem, self._tree = problem, problem.tree
-        self._switch_cost, self._bury_cost = problem.prices[0], problem.prices[1] * problem.overhead_km
+        options = problem.options
+        self._switchable, self._tree = options.switchable & ~options.tree.switched, options.tree
+        self._switch_cost = options.prices[options.remote_asset]
+        self._bury_cost = options.prices[options.buried_asset] * options.overhead_km
         self._repair_h = problem.overhead.repair_h
-        self._buried_h = np.where(problem.overhead_km > 0, problem.buried.repair_h, self._repair_h)
-        below_kw = problem.mean_load * self._tree.sum_below(problem.rated_kw)
+        self._buried_h = np.where(options.overhead_km > 0, problem.buried.repair_h, self._repair_h)
+        below_kw = options.mean_load * self._tree.sum_below(options.rated_kw)
         # The loads that may be below the head of each node's zone. A node's own is last, if it may be that head.
         self._loads_kw: list[Floats] = [below_kw[:1]]
         for node in range(1, len(self._tree)):
             above_kw = self._loads_kw[self._tree.parent[node]]
             if self._tree.switched[node]:
                 self._loads_kw.append(below_kw[node : node + 1])
-            elif problem.switchable[node] and below_kw[node] < above_kw[-1]:
+            elif self._switchable[node] and below_kw[node] < above_kw[-1]:
                 self._loads_kw.append(np.append(above_kw, below_kw[node]))
             else:
                 self._loads_kw.append(above_kw)
@@ -48,7 +51,7 @@ class Programme:
     @cached_property
     def costs(self) -> Floats:
         """Of each choice."""
-        return np.column_stack((self._switch_cost * self._problem.switchable, self._bury_cost))
+        return np.column_stack((self._switch_cost * self._switchable, self._bury_cost))
 
     @property
     def typical_price(self) -> float:
@@ -81,10 +84,8 @@ class Programme:
             count = len(self._loads_kw[parent])
             if tree.switched[node]:
                 fronts = fronts * count
-            elif self._problem.switchable[node]:
-                switch = Front(
-                    np.array([self._switch_cost]), np.zeros(1), (), (np.ones(1, np.int32),), 2 * node + SWITCH
-                )
+            elif self._switchable[node]:
+                switch = Front(self._switch_cost[[node]], np.zeros(1), (), (np.ones(1, np.int32),), 2 * node + SWITCH)
                 cut = fronts[-1].plus(switch)
                 fronts = [front.or_else(cut) for front in fronts[:count]]
             if (fronts := joined(fronts, under[parent]) if parent in under else fronts) is None:
@@ -112,8 +113,8 @@ class Programme:
         for node in range(len(tree) - 1, 0, -1):
             total, parent = np.minimum(*line_totals(node, self._loads_kw[node][:, None])), int(tree.parent[node])
             total += under.pop(node, 0.0)
-            if self._problem.switchable[node]:
-                cut, total = total[-1] + prices * self._switch_cost, total[: len(self._loads_kw[parent])]
+            if self._switchable[node]:
+                cut, total = total[-1] + prices * self._switch_cost[node], total[: len(self._loads_kw[parent])]
                 if node in barred:
                     total, cut = total + barred[node][SWITCH, 0], cut + barred[node][SWITCH, 1]
                 cuts[node] = cut < total

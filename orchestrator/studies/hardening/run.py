@@ -2,32 +2,34 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Unpack
 
 import numpy as np
 import pandas as pd
 
-from orchestrator.engines.panel import Panel
 from orchestrator.formats.tables.cells import name_list
-from orchestrator.hazards.tree import Indices
-from orchestrator.model.errors import InputError
-from orchestrator.scenario.plans.hardening import HardeningSpec
+from orchestrator.model.errors import InputError, listing
 from orchestrator.scenario.scenario import PathLike, Scenario
-from orchestrator.scoring.indices import scaled
 from orchestrator.studies.common.planning import checking
 from orchestrator.studies.common.planning.cases import asked_plans, scenario_files
 from orchestrator.studies.common.planning.checking import Check
 from orchestrator.studies.common.planning.costs import catalogue
-from orchestrator.studies.common.planning.studied_case import ENERGY_ASSUMPTION, ZONE_ASSUMPTIONS, StudiedCase, amount
+from orchestrator.studies.common.planning.studied_case import StudiedCase, amount
 from orchestrator.studies.common.session import RunOptions, Session, describing_options, running
-from orchestrator.studies.hardening import builds, sizing
-from orchestrator.studies.hardening.builds import Build
-from orchestrator.studies.hardening.problem import ASSETS, Problem
+from orchestrator.studies.common.value.evidence import Evidence
+from orchestrator.studies.common.value.worth import Valuer
+from orchestrator.studies.hardening import projects, tables
+from orchestrator.studies.hardening.climbing import Point
+from orchestrator.studies.hardening.explaining import explain
+from orchestrator.studies.hardening.measure import Measure
+from orchestrator.studies.hardening.methods import Method, PaperMethod, ValueMethod, knee_ranking
+from orchestrator.studies.hardening.options import ASSETS, Options, has_islands, sites_of
+from orchestrator.studies.hardening.preparing import confirmed_plans, prepared
 from orchestrator.studies.hardening.result import Details, HardeningResult
-from orchestrator.studies.hardening.search import PlanFront, points_of, search
+from orchestrator.studies.hardening.shortlist import Shortlist, Valued
 
-_SWEEP_COLUMNS = ["wind_m_s", "repair_h_per_km", "plan", "annual_cost", "ens_kwh", "avoided_kwh"]
+_ROUNDING = 1 + 1e-9
 
 
 @describing_options
@@ -40,183 +42,198 @@ def plan_hardening(
     seed: int | None = None,
     **options: Unpack[RunOptions],
 ) -> HardeningResult:
-    """Find the front of annual cost against expected energy not supplied.
+    """Find the reclosers, switches, cables and DERs that spare most in faults and storms for their cost.
 
     Args:
         scenario: A `Scenario`, the path of its YAML file, or a bundled name.
         case: One of the scenario's cases; the first unless given.
         budgets: Yearly amounts to recommend a plan for; the scenario's unless given.
-        plans: Names of further plans to solve, and to write as cases.
+        plans: Names of further plans to value and solve, and to write as cases.
         seed: Of every random draw; the scenario's unless given.
         **options: See `RunOptions`.
 
     Returns:
-        A result with the tables `front`, `checks`, `sweep` and `annuities`. Its folder also holds `plans.yaml`, with
-        the recommended plans as cases.
+        A result with the tables `plans`, `projects`, `front`, `checks`, `sweep` and `annuities`. Its folder also holds
+        `plans.yaml`, with the recommended plans as cases.
     """
-    studied = StudiedCase.of(scenario, case)
-    resolved, seed = studied.scenario, studied.seed(seed)
-    spec, costs = resolved.spec.plan.hardening, resolved.spec.costs
+    given = StudiedCase.of(scenario, case)
+    studied, warnings = prepared(given, given.seed(seed))
+    resolved, spec = studied.scenario, studied.scenario.spec.plan.hardening
     annuities = catalogue(resolved, ASSETS)
-    problem = Problem.of(studied, dict(zip(annuities["asset"], annuities["annual_cost"], strict=True)))
-    if not problem.highest.any():
-        raise resolved.error("nothing can be built; give costs for switch, underground_km or battery_kwh", "costs")
-    if spec.sweep.wind_m_s and not studied.storm.wind_m_s:
-        raise resolved.error("the storm has no wind to scale", "plan", "hardening", "sweep", "wind_m_s")
-    winds = {wind: problem.under(studied.storm.with_wind(wind)) for wind in spec.sweep.wind_m_s}
-    winds |= {studied.storm.wind_m_s: problem}
+    choices = _options(studied, dict(zip(annuities["asset"], annuities["annual_cost"], strict=True)))
+    amounts = spec.budgets if budgets is None else budgets
+    if refused := [budget for budget in amounts if not budget >= 0]:
+        raise InputError(f"a budget must be 0 or more, not {refused[0]:g}")
 
     with running(resolved, options) as session:
-        found = session.runner.map("Searching for plans", _search, (spec, seed), list(winds.values()))
-        fronts = dict(zip(winds, found, strict=True))
-        front = fronts[studied.storm.wind_m_s]
-        table = _front_table(studied, problem, front, annuities)
-        names = table["plan"].tolist()
-        rankings = _rankings(studied, table, budgets)
-        asked = [names.index(name) for name in asked_plans(plans, names, "the front")]
-        checks: dict[int, list[Check]] = {}
+        session.warnings += warnings
+        valuer = Valuer(session, studied.feeder, confirm=confirmed_plans(studied.feeder))
+        measure = Measure.of(valuer.base, set(resolved.spec.storms))
+        if not measure.is_yearly and not studied.storms:
+            raise resolved.error("a plan needs something to fail: give a storm, or reliability.rates", "storm")
+        method: Method = (
+            PaperMethod(session, studied, choices, valuer.base, measure)
+            if spec.method == "paper"
+            else ValueMethod(session, studied, choices, valuer.base, measure, amounts, options.get("progress"))
+        )
+        _check_budgets(studied, method, amounts, are_given=budgets is not None)
+        shortlist = Shortlist(session, studied, method, valuer, measure)
+        rankings = _rankings(method, shortlist, measure, amounts)
+        points = _listed(method, shortlist)
+        names = {point.plan.tobytes(): f"H{row}" for row, point in enumerate(points)}
+        asked = [points[int(name[1:])] for name in asked_plans(plans, names.values(), "the front")]
+        checks: dict[str, list[Check]] = {}
 
-        def holds(row: int) -> bool:
-            if row not in checks:
-                checks[row] = checking.solved(session, names[row], Build(studied, problem, front.plans[row]).trials())
-            return checking.stands(checks[row])
+        def name_of(point: Point) -> str:
+            return names[point.plan.tobytes()]
 
-        chosen = {}
-        for role, ranking in rankings.items():
-            best = int(ranking[0])
-            chosen[role] = next(filter(holds, ranking[: 1 + checking.MOST_FALLBACKS].tolist()), best)
-            if not holds(best):
-                outcome = f"{names[chosen[role]]} takes its place" if chosen[role] != best else "so do the next best"
-                reason = checking.plan_cells(checks[best])["reason"]
-                session.warnings.append(f"{role}: {names[best]} fails in the simulators ({reason}); {outcome}")
-        for row in asked:
-            holds(row)
+        def checks_of(point: Point) -> list[Check]:
+            if (name := name_of(point)) not in checks:
+                trials = shortlist.build(point).trials(with_generators=spec.method == "paper")
+                checks[name] = checking.solved(session, name, trials)
+            return checks[name]
 
-    roles = {row: [role for role, own in chosen.items() if own == row] for row in sorted({*chosen.values(), *asked})}
-    written = {row: Build(studied, problem, front.plans[row]) for row in roles}
-    table.insert(1, "recommended", [name_list(roles.get(row, ())) for row in table.index])
-    verdicts = pd.DataFrame([checking.plan_cells(own) for own in checks.values()], index=list(checks))
-    table = table.join(verdicts.astype({"feasible": "boolean"})).fillna(
-        {"verdict": "", "reason": "", "verified_by": ""}
-    )
-    _explain(session, studied, problem, front, {names[row]: build for row, build in written.items()})
-    cases = {names[row]: build.changes(", ".join(roles[row])) for row, build in written.items()}
+        chosen = {role: _standing(session, role, each, name_of, checks_of) for role, each in rankings.items()}
+        written = {
+            name_of(each): shortlist.value(each, confirmed=True)
+            for each in sorted((*chosen.values(), *asked), key=lambda p: p.cost)
+        }
+        for each in written.values():
+            checks_of(each.point)
+
+    roles = {name: [role for role, own in chosen.items() if name_of(own) == name] for name in written}
+    session.map.first_group = name_of(next(iter(chosen.values())))
+    valued = {name_of(each.point): each for each in sorted(shortlist.valued.values(), key=lambda each: each.point.cost)}
+    explain(session, studied, method, written)
+    sites = sites_of(studied)
     return HardeningResult(
-        front=table,
-        checks=checking.checks_table((names[row], checks[row]) for row in sorted(checks)),
-        sweep=_sweep(studied, winds, fronts, {names[row]: build for row, build in written.items()}),
-        annuities=annuities,
-        seed=seed,
-        _files=scenario_files(studied, cases),
-        **session.record(
-            Details(
-                case=studied.case,
-                method=front.method,
-                error=front.error,
-                currency=costs.currency or "",
-                storms_per_year=_storms_per_year(studied),
-            )
+        plans=_judged(
+            pd.DataFrame({"plan": name} | tables.plan_row(each, method, measure) for name, each in valued.items()),
+            roles,
+            checks,
         ),
+        projects=pd.DataFrame(
+            [
+                row | {"plan": name}
+                for name, each in valued.items()
+                for row in projects.project_rows(each.build, sites, method.spared)
+            ],
+            columns=projects.COLUMNS,
+        ),
+        front=_judged(tables.front_table(studied, method, points), roles, checks),
+        checks=checking.checks_table((name, checks[name]) for name in names.values() if name in checks),
+        sweep=tables.sweep_table(studied, method, {name: each.point.plan for name, each in written.items()}),
+        annuities=annuities,
+        seed=resolved.spec.seed,
+        _files=scenario_files(
+            studied,
+            {
+                name: each.build.case.model_copy(update={"description": ", ".join(roles[name])})
+                for name, each in written.items()
+            },
+        ),
+        **session.record(_details(studied, method, measure, written.values())),
     )
 
 
-def _search(_: Panel, shared: tuple[HardeningSpec, int], problem: Problem) -> PlanFront:
-    return search(problem, *shared)
+def _options(studied: StudiedCase, prices: Mapping[str, float]) -> Options:
+    """Refuses what the method cannot do, before any time is spent."""
+    scenario, spec = studied.scenario, studied.scenario.spec.plan.hardening
+    if (spec.method == "paper" or spec.sweep.wind_m_s or spec.sweep.repair_h_per_km) and studied.storm:
+        if spec.sweep.wind_m_s and not studied.storm.wind_m_s:
+            raise scenario.error("the storm has no wind to scale", "plan", "hardening", "sweep", "wind_m_s")
+        if spec.sweep.repair_h_per_km and studied.storm.repair_h_per_span:
+            message = "the storm is repaired by repair_h_per_span, so there is no repair_h_per_km to sweep"
+            raise scenario.error(message, "plan", "hardening", "sweep", "repair_h_per_km")
+    if spec.method == "paper" and len(studied.storms) > 1:
+        message = "the paper's method takes one storm; `method: value` weighs several"
+        raise scenario.error(message, "plan", "hardening", "method")
+    options = (Options.by_line if spec.method == "paper" else Options.by_section)(studied, prices)
+    if not options.highest.any():
+        wanted = ["switch", "underground_km", "battery_kwh"] + ["recloser", "remote_control"] * (spec.method != "paper")
+        if prices.keys().isdisjoint(wanted):
+            raise scenario.error(f"nothing can be built; give costs for any of {listing(wanted)}", "costs")
+        message = f"nothing can be built: no exposed primary line or manual switch suits {listing(prices)}"
+        raise scenario.error(message, "costs")
+    return options
 
 
-def _storms_per_year(studied: StudiedCase) -> float | None:
-    return studied.scenario.spec.storm.per_year if studied.scenario.spec.storm else None
-
-
-def _front_table(studied: StudiedCase, problem: Problem, front: PlanFront, annuities: pd.DataFrame) -> pd.DataFrame:
-    what = pd.DataFrame([Build(studied, problem, plan).cells() for plan in front.plans])
-    amounts = what.rename(columns={"switch_count": "switch"})[annuities["asset"]].to_numpy()
-    table = pd.DataFrame(front.points, columns=["annual_cost", "ens_kwh"])
-    table.insert(0, "plan", [f"H{row}" for row in table.index])
-    table["capital_cost"] = amounts @ annuities["capital"].to_numpy()
-    table["avoided_kwh"] = problem.outcome(0 * problem.highest).ens_kwh - table["ens_kwh"]
-    table["storms_per_year_to_pay"] = _storms_to_pay(studied, table)
-    worth = (studied.scenario.spec.costs.lost_load_kwh or np.nan) * (_storms_per_year(studied) or np.nan)
-    table["net_annual_benefit"] = worth * table["avoided_kwh"] - table["annual_cost"]
-    return table.join(what)
-
-
-def _storms_to_pay(studied: StudiedCase, table: pd.DataFrame) -> pd.Series[float]:
-    saved = table["avoided_kwh"] * (studied.scenario.spec.costs.lost_load_kwh or np.nan)
-    return (table["annual_cost"] / saved.where(saved > 0)).astype(float)
-
-
-def knee_ranking(points: pd.DataFrame) -> Indices:
-    """Furthest first from the line between the front's ends, with both axes scaled to the front."""
-    shares = scaled(points, points, frozenset(points.columns))
-    return np.argsort(-shares.sum(axis=1).to_numpy().round(12), kind="stable")
-
-
-def _rankings(studied: StudiedCase, table: pd.DataFrame, budgets: Sequence[float] | None) -> dict[str, Indices]:
-    """For each recommendation, the front's rows from the best."""
-    rankings = {"knee": knee_ranking(table[["annual_cost", "ens_kwh"]])}
-    if table["net_annual_benefit"].notna().all():
-        rankings["best_value"] = np.argsort(-table["net_annual_benefit"].to_numpy(), kind="stable")
-    cheapest = table["annual_cost"][table["avoided_kwh"] > 0].min()
-    for index, budget in enumerate(studied.scenario.spec.plan.hardening.budgets if budgets is None else budgets):
-        if not budget >= 0:
-            raise InputError(f"a budget must be 0 or more, not {budget:g}")
-        if budget * (1 + 1e-9) < cheapest:
-            message = (
+def _check_budgets(studied: StudiedCase, method: Method, budgets: Sequence[float], *, are_given: bool) -> None:
+    cheapest = min((each.cost for each in method.front() if each.gain > 0), default=0.0)
+    for index, budget in enumerate(budgets):
+        if budget * _ROUNDING < cheapest:
+            text = (
                 f"a budget of {budget:,.0f} a year buys nothing: the cheapest plan on the front costs {cheapest:,.2f}"
             )
-            raise (
-                InputError(message)
-                if budgets
-                else studied.scenario.error(message, "plan", "hardening", "budgets", index)
-            )
-        rankings[f"budget_{amount(budget)}"] = np.flatnonzero(table["annual_cost"] <= budget * (1 + 1e-9))[::-1]
+            raise InputError(text) if are_given else studied.scenario.error(text, "plan", "hardening", "budgets", index)
+
+
+def _rankings(
+    method: Method, shortlist: Shortlist, measure: Measure, budgets: Sequence[float]
+) -> dict[str, list[Point]]:
+    """For each recommendation, plans from the best. The first recommendation is the headline."""
+    rankings, front, is_paper = {}, method.front(), isinstance(method, PaperMethod)
+    if measure.is_money:
+        shortlist.seek_best_value()
+    for budget in () if is_paper else budgets:
+        shortlist.seek_within(budget * _ROUNDING)
+    shortlist.leaders_confirmed([] if is_paper else [budget * _ROUNDING for budget in budgets])
+    if measure.is_money:
+        rankings["best_value"] = [each.point for each in shortlist.by_net()]
+    for budget in budgets:
+        ranked = front[::-1] if is_paper else [each.point for each in shortlist.by_gain(np.inf)]
+        rankings[f"budget_{amount(budget)}"] = [each for each in ranked if each.cost <= budget * _ROUNDING]
+    if is_paper:
+        rankings["knee"] = [front[row] for row in knee_ranking(np.array([(each.cost, -each.gain) for each in front]))]
+    elif not measure.is_money:
+        rankings["first_to_pay"] = [shortlist.first_to_pay().point, shortlist.nothing.point]
     return rankings
 
 
-def _sweep(
-    studied: StudiedCase, winds: Mapping[float, Problem], fronts: Mapping[float, PlanFront], kept: Mapping[str, Build]
-) -> pd.DataFrame:
-    """The written plans in other storms, and the knee of each storm's own front. Repair time scales all alike."""
-    spec, storm, rows = studied.scenario.spec.plan.hardening.sweep, studied.storm, []
-    for wind in sorted(spec.wind_m_s or [storm.wind_m_s]) if spec.wind_m_s or spec.repair_h_per_km else ():
-        problem, own = winds[wind], fronts[wind].points
-        plans = {"nothing": 0 * problem.highest} | {name: build.plan for name, build in kept.items()}
-        points = dict(zip(plans, points_of(problem, np.array(list(plans.values()))), strict=True))
-        points["own_knee"] = own[knee_ranking(pd.DataFrame(own, columns=["annual_cost", "ens_kwh"]))[0]]
-        for hours in sorted(spec.repair_h_per_km or [storm.repair_h_per_km]):
-            scale = hours / storm.repair_h_per_km
-            rows += [
-                (wind, hours, name, cost, scale * ens_kwh, scale * (points["nothing"][1] - ens_kwh))
-                for name, (cost, ens_kwh) in points.items()
-            ]
-    table = pd.DataFrame(rows, columns=_SWEEP_COLUMNS).astype({"annual_cost": float, "avoided_kwh": float})
-    return table.assign(storms_per_year_to_pay=_storms_to_pay(studied, table))
+def _listed(method: Method, shortlist: Shortlist) -> list[Point]:
+    """The front, and whatever else the full model valued; cheapest first."""
+    points = (*(each.point for each in shortlist.valued.values()), *method.front())
+    return sorted({each.plan.tobytes(): each for each in points}.values(), key=lambda each: (each.cost, each.gain))
 
 
-def _explain(
-    session: Session, studied: StudiedCase, problem: Problem, front: PlanFront, kept: Mapping[str, Build]
-) -> None:
-    spec = studied.scenario.spec.plan.hardening
-    session.assumptions += [*ZONE_ASSUMPTIONS, ENERGY_ASSUMPTION, builds.BURIED_ASSUMPTION]
-    session.warnings += studied.warnings()
-    if spec.outside_ties:
-        session.assumptions.append(builds.TIE_ASSUMPTION)
-    if len(problem.mixes) > 1:
-        session.assumptions.append(sizing.ASSUMPTION.format(hours=spec.island_hours))
-    elif studied.scenario.spec.costs.pv_kw and not studied.scenario.spec.costs.battery_kwh:
-        session.warnings.append("no PV is built, as it needs a battery to form an island; give costs.battery_kwh")
-    if front.error > spec.error:
-        session.warnings.append(f"the front could be proven to {front.error:.2%} only, not the {spec.error:.2%} asked")
-    if spec.sweep.wind_m_s and studied.storm.known_probability:
-        session.warnings.append("lines with a given failure_probability keep it at every wind of the sweep")
-    for name, build in kept.items():
-        if (hours := build.longest_island_h()) > spec.island_hours:
-            session.warnings.append(
-                f"in {name} a battery's zone waits {hours:.0f} h for the grid on average, but is sized for "
-                f"{spec.island_hours} h, so ens_kwh is too low; raise plan.hardening.island_hours"
-            )
-        if upgraded := studied.scenario.restoration.manual.intersection(build.switches):
-            session.warnings.append(
-                f"{name} makes {name_list(sorted(upgraded))} remote; in its case, take that off restoration.manual"
-            )
+def _standing(
+    session: Session,
+    role: str,
+    ranking: Sequence[Point],
+    name_of: Callable[[Point], str],
+    checks_of: Callable[[Point], list[Check]],
+) -> Point:
+    """The best plan that the simulators accept; or if they accept none of the first few, the best."""
+    best = ranking[0]
+    if checking.stands(checks_of(best)):
+        return best
+    tried = [*ranking[1 : 1 + checking.MOST_FALLBACKS], *(each for each in ranking if not has_islands(each.plan))]
+    chosen = next((each for each in tried[: 1 + checking.MOST_FALLBACKS] if checking.stands(checks_of(each))), best)
+    outcome = "so do the next best" if chosen is best else f"{name_of(chosen)} takes its place"
+    reason = checking.plan_cells(checks_of(best))["reason"]
+    session.warnings.append(f"{role}: {name_of(best)} fails in the simulators ({reason}); {outcome}")
+    return chosen
+
+
+def _judged(table: pd.DataFrame, roles: Mapping[str, list[str]], checks: Mapping[str, list[Check]]) -> pd.DataFrame:
+    table.insert(1, "recommended", [name_list(roles.get(name, ())) for name in table["plan"]])
+    verdicts = pd.DataFrame([checking.plan_cells(own) for own in checks.values()], index=list(checks))
+    judged = table.join(verdicts.astype({"feasible": "boolean"}), on="plan")
+    return judged.fillna({"verdict": "", "reason": "", "verified_by": ""})
+
+
+def _details(studied: StudiedCase, method: Method, measure: Measure, written: Iterable[Valued]) -> Details:
+    spec, exposures = studied.scenario.spec, [each.worth.after for each in written]
+    played = [(1.0, each.faults.played) for each in exposures]
+    played += [(storm.per_year or 0.0, storm.played) for each in exposures for storm in each.storms]
+    return Details(
+        case=studied.case,
+        method=method.name,
+        error=method.error,
+        currency=spec.costs.currency or "",
+        storms_per_year=sum(storm.per_year or 0.0 for storm in studied.storms) or None,
+        missing=measure.missing,
+        is_yearly=measure.is_yearly,
+        draws=min((storm.samples for storm in studied.storms), default=0),
+        evidence=Evidence.of(played, spec.reliability.transfers != "checked"),
+    )

@@ -1,4 +1,4 @@
-"""The hardening front: exact where it can be, and otherwise bred from the exact one."""
+"""The paper's front: exact where it can be, and otherwise bred from the exact one."""
 
 from __future__ import annotations
 
@@ -12,7 +12,8 @@ from orchestrator.hazards.tree import Flags, Floats
 from orchestrator.scenario.plans.hardening import HardeningSpec
 from orchestrator.studies.common.planning.fronts import undominated
 from orchestrator.studies.hardening.exact import Programme
-from orchestrator.studies.hardening.problem import DER, TIE, Plan, Problem
+from orchestrator.studies.hardening.options import DER, TIE, Plan
+from orchestrator.studies.hardening.problem import Problem
 from orchestrator.studies.hardening.thinning import Thinning
 
 
@@ -50,7 +51,7 @@ def without_islands(problem: Problem, error: float) -> PlanFront:
 
 def search(problem: Problem, spec: HardeningSpec, seed: int) -> PlanFront:
     front = exact = without_islands(problem, spec.error)
-    if not problem.has_islands or not problem.highest.any():
+    if not problem.has_islands or not problem.options.highest.any():
         return exact
     variants = np.array(list(_with_islands(problem, front, spec.search.population)))
     front = front.joined(variants, points_of(problem, variants))
@@ -65,14 +66,14 @@ def bred(problem: Problem, first: Plan, population: int, seed: int) -> Iterator[
     """NSGA-II's generations. Genes keep the tree's order, so that crossover tends to swap whole branches."""
     from orchestrator.studies.common.planning.genetic import Genes, generations  # pymoo is slow to import
 
-    free = problem.highest > 0
+    free = problem.options.highest > 0
 
     def decoded(genes: Genes) -> Plan:
         plans = np.zeros((len(genes), *free.shape), np.int8)
         plans[:, free] = genes
         return plans
 
-    highest, start = problem.highest[free].astype(np.int64), first[:, free].astype(np.int64)
+    highest, start = problem.options.highest[free].astype(np.int64), first[:, free].astype(np.int64)
     for genes, points in generations(
         lambda genes: points_of(problem, decoded(genes)), highest, start, population, seed
     ):
@@ -92,7 +93,7 @@ def _with_islands(problem: Problem, front: PlanFront, count: int) -> Iterator[Pl
     cost, ens_kwh = front.points[spread].T
     for plan, kwh_per_cost in zip(front.plans[spread], [*(-np.diff(ens_kwh) / np.diff(cost)), 0.0], strict=True):
         yield problem.with_ders_worth(plan, kwh_per_cost)
-        if problem.tie_kw.any():
+        if problem.options.tie_kw.any():
             tied = plan.copy()
-            tied[:, TIE], tied[:, DER] = problem.highest[:, TIE], 0
+            tied[:, TIE], tied[:, DER] = problem.options.highest[:, TIE], 0
             yield tied

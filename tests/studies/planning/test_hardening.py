@@ -1,6 +1,10 @@
+"""The paper's method, which a format 1 scenario gets unless it asks for more."""
+
 import itertools
+import re
 import shutil
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -15,22 +19,29 @@ from orchestrator.studies.common.planning.costs import annuity, catalogue
 from orchestrator.studies.common.planning.studied_case import StudiedCase
 from orchestrator.studies.hardening import exact, thinning
 from orchestrator.studies.hardening.builds import Build
-from orchestrator.studies.hardening.problem import ASSETS, Problem
+from orchestrator.studies.hardening.options import ASSETS, Options
+from orchestrator.studies.hardening.problem import Problem
 from orchestrator.studies.hardening.run import plan_hardening
 from orchestrator.studies.hardening.search import plans_of, points_of, search, without_islands
 from orchestrator.studies.hardening.sizing import Outages
 from orchestrator.studies.storm.run import storm
 from tests import planning_cases as cases
-from tests.planning_cases import BATTERY, COSTS, DAY, STORM, random_tree, scenario_of
+from tests.planning_cases import BATTERY, COSTS, DAY, random_tree
 from tests.random_feeders import der, feeder_of, line, load, random_feeder
 
 QUICK = {"engine": "opendss", "workers": 1}
 SMALL_SEARCH = {"population": 24, "generations": 15}
+STORM = cases.STORM | {"samples": 2}  # these tests are of the closed form, so the full model need not draw many
+
+
+def scenario_of(folder, feeder, **keys):
+    return cases.scenario_of(folder, feeder, **{"storm": STORM} | keys)
 
 
 def problem_of(scenario):
     table = catalogue(resolve(scenario), ASSETS)
-    return Problem.of(StudiedCase.of(scenario, None), dict(zip(table["asset"], table["annual_cost"], strict=True)))
+    studied, prices = StudiedCase.of(scenario, None), dict(zip(table["asset"], table["annual_cost"], strict=True))
+    return Problem.of(Options.by_line(studied, prices), studied.storm)
 
 
 def front_of(scenario):
@@ -38,8 +49,13 @@ def front_of(scenario):
 
 
 @pytest.fixture(scope="module")
-def synthetic74():
-    return plan_hardening("synthetic74", plans="H700", workers=1)
+def synthetic74(tmp_path_factory):
+    folder = shutil.copytree(
+        Path(__file__).parents[3] / "scenarios" / "synthetic74", tmp_path_factory.mktemp("s") / "in"
+    )
+    text = (folder / "scenario.yaml").read_text()
+    (folder / "scenario.yaml").write_text(re.sub(r"samples: \d+", "samples: 4", text))
+    return plan_hardening(folder / "scenario.yaml", plans="H700", workers=1)
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -73,7 +89,11 @@ def test_the_recommendations_are_what_their_names_say(synthetic74):
     front = synthetic74.front
     row = {role: each for each in front.itertuples() for role in each.recommended.split()}
     assert row["budget_20000"].ens_kwh == front[front["annual_cost"] <= 20000]["ens_kwh"].min()
-    assert row["best_value"].Index == (front["annual_cost"] + 20 * 0.2 * front["ens_kwh"]).idxmin()
+    valued = synthetic74.plans.set_index("plan")
+    assert row["best_value"].plan == valued["net_annual_benefit"].idxmax()
+    assert list(valued["closed_form_benefit"]) == pytest.approx(
+        list(20 * 0.2 * front.set_index("plan")["avoided_kwh"][valued.index])
+    )
     assert (
         row["knee"].Index == (front["annual_cost"] / front["annual_cost"].max() + front["ens_kwh"] / 70358.908).idxmin()
     )
@@ -137,9 +157,9 @@ def test_the_genetic_front_reaches_99_percent_of_brute_force(seed, tmp_path):
     costs = COSTS | BATTERY | {"tie_km": COSTS["underground_km"]}
     scenario = scenario_of(tmp_path, feeder, costs=costs, plan={"hardening": hardening})
     problem = problem_of(scenario)
-    genes = np.array(list(itertools.product(*(range(most + 1) for most in problem.highest.ravel()))), np.int8)
-    plans = genes.reshape(-1, *problem.highest.shape)
-    plans = plans[((plans[:, :, 3] == 0) | (plans[:, :, 0] > 0) | problem.tree.switched).all(axis=1)]
+    genes = np.array(list(itertools.product(*(range(most + 1) for most in problem.options.highest.ravel()))), np.int8)
+    plans = genes.reshape(-1, *problem.options.highest.shape)
+    plans = plans[((plans[:, :, 3] == 0) | (plans[:, :, 0] > 0) | problem.options.tree.switched).all(axis=1)]
     every = points_of(problem, plans)
     corner = np.max(cases.pareto_points(every), axis=0) * 1.01
     best = cases.hypervolume(every, corner)
@@ -155,13 +175,13 @@ def test_a_plan_with_islands_equals_enumeration(tmp_path):
     costs = COSTS | BATTERY | {"tie_km": {"capital": 0, "annuity": 70}}
     scenario = scenario_of(tmp_path, feeder, costs=costs, plan={"hardening": hardening})
     problem = problem_of(scenario)
-    plan, node = 0 * problem.highest, problem.tree.node_of
+    plan, node = 0 * problem.options.highest, problem.options.tree.node_of
     plan[node["2"]], plan[node["4"]] = (1, 0, 0, 1), (1, 0, 1, 0)
     # The generator carries 40 of 160 kW with its margin. The battery holds 4 of 8 hours of the other 120 kW.
     outcome = problem.outcome(plan)
     assert outcome.ens_kwh == pytest.approx(cases.enumerated_ens(feeder, {"1-2", "1-4"}, unserved={"2": 0.375, "4": 0}))
     assert outcome.annual_cost == pytest.approx(2 * 400 + 2 * 70 + 480)
-    ders = Build(StudiedCase.of(scenario, None), problem, plan).changes().ders
+    ders = Build(StudiedCase.of(scenario, None), problem.options, plan).case.ders
     assert [(each.name, each.kw, each.energy_kwh) for each in ders] == [("tie-4", 500, None), ("battery-2", 126, 480)]
 
 
