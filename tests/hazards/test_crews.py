@@ -5,8 +5,8 @@ import pytest
 
 from orchestrator.hazards.crews import Dispatch, finishing_hours
 from orchestrator.hazards.tree import Tree
-from tests.planning_cases import random_tree, zones_of
-from tests.random_feeders import feeder_of, line
+from tests.planning_cases import zones_of
+from tests.random_feeders import feeder_of, line, load
 
 
 def test_crews_take_the_next_repair_when_free():
@@ -16,7 +16,9 @@ def test_crews_take_the_next_repair_when_free():
 
 @pytest.mark.parametrize("seed", range(25))
 def test_no_order_of_one_crew_loses_less_critical_load_or_then_less_load(seed):
-    rng, feeder = random.Random(seed), random_tree(seed, 10, switches=7)
+    rng = random.Random(seed)
+    lines = [line(rng.randrange(bus // 2 + 1), bus, switch=rng.random() < 0.85) for bus in range(1, 8)]
+    feeder = feeder_of(lines, [load(bus, rng.randint(1, 9) ** 2) for bus in range(1, 8)])
     zone, above = zones_of(feeder)
     load_kw = {each.bus: each.kw for each in feeder.loads}
     critical_kw = {bus: load_kw[bus] for bus in rng.sample(sorted(load_kw), seed % 3)}
