@@ -29,6 +29,8 @@ def results():
         "restore": fo.restore(planning, damage="sub-010", hour=0, workers=1),
         "hourly": fo.hourly(planning, damage="sub-010", workers=1),
         "reconfigure": fo.reconfigure(networks, workers=1),
+        "reliability": fo.reliability("rbts2", case="A", workers=1),
+        "compare": fo.compare(planning, confirm=1, workers=1),
         "storm": fo.storm(planning, workers=1),
         "ties": fo.plan_ties(planning, workers=1),
         "ties-all-faults": fo.plan_ties(networks, engine="opendss", workers=1),
