@@ -5,6 +5,7 @@ from __future__ import annotations
 import heapq
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -23,6 +24,7 @@ _MOST_LINES_ALL_TRIED = 100
 _MOST_BY_GAIN = 25  # lines for the critical load, and as many for all load
 _MOST_CRITICAL, _MOST_OTHERS = 30, 8  # loads that get a site, and as many zones as the other loads
 _SWITCHES_ALONE = 3
+_MOST_STEPS = 100  # at a site, as in a scenario
 
 
 def choices_of(studied: StudiedCase, spec: ZonesSpec, model: ZoneModel) -> tuple[Choices, list[str]]:
@@ -76,6 +78,14 @@ def choices_of(studied: StudiedCase, spec: ZonesSpec, model: ZoneModel) -> tuple
     if not lines and not sites:
         wanted = "a line without a switch" if costs.switch else "costs.switch"
         raise scenario.error(f"nothing can be built; give {wanted}, or costs.gas_kw and a site for it", "costs")
+    if spec.gas_sites is None and costs.gas_kw and "site_kw" not in spec.model_fields_set:
+        steps = min(max(_smallest_islands(model, choices)[1]), _MOST_STEPS)
+        if steps > spec.most_steps:
+            spec = spec.model_copy(update={"site_kw": steps * spec.step_kw})
+            choices = replace(choices, spec=spec, most_steps=dict.fromkeys(sites, steps))
+            said.append(
+                f"plan.zones.site_kw is not given, so it is {spec.site_kw:,.0f}, as one load's zone needs that."
+            )
     return choices, said
 
 
@@ -98,26 +108,25 @@ def budgets_of(
 
 def _usual_budgets(model: ZoneModel, choices: Choices) -> tuple[list[float], list[str]]:
     first = _SWITCHES_ALONE * choices.switch_cost * bool(choices.switches)
-    budgets, rule = [first] * bool(choices.switches), [f"{_SWITCHES_ALONE} switches"] * bool(first)
+    budgets, rule = ([first], [f"{_SWITCHES_ALONE} switches"]) if choices.switches else ([], [])
     if any(site.technology == GAS for site in choices.most_steps):
-        critical = model.worth_kw[CRITICAL] > 0
-        what = "the critical loads" if critical.any() else "the largest load"
-        islands = _island_cost(model, choices, np.flatnonzero(critical).tolist() or [model.worth_kw[ALL].argmax()])
-        budgets.append(first + islands)
-        rule.append(f"{'those with ' * bool(first)}the smallest islands that hold {what}")
+        what = "the critical loads" if model.worth_kw[CRITICAL].any() else "the largest load"
+        switch_count, steps = _smallest_islands(model, choices)
+        budgets.append(first + switch_count * choices.switch_cost + sum(steps) * choices.step_cost[GAS])
+        rule.append(f"{'those with ' * bool(rule)}the smallest islands that hold {what}")
     else:
-        budgets.append(3 * (first or max(choices.step_cost.values())))
-        rule.append("three times as many" if first else "three steps of PV")
+        budgets.append(3 * (first if rule else choices.step_cost[PV]))
+        rule.append("three times as many" if rule else "three steps of PV")
     sentence = f"No budgets are given, so they are the price of {', and of '.join(rule)}. --budget sets others."
     return sorted(set(budgets)), [sentence]
 
 
-def _island_cost(model: ZoneModel, choices: Choices, nodes: Sequence[int]) -> float:
-    """Of the switches around these nodes, and of gas for what lies between them."""
+def _smallest_islands(model: ZoneModel, choices: Choices) -> tuple[int, list[int]]:
+    """Around the critical loads, or else the largest: how many new switches, and each island's steps of gas."""
+    nodes = np.flatnonzero(model.worth_kw[CRITICAL]).tolist() or [int(model.worth_kw[ALL].argmax()) or 1]
     switches = frozenset[int]().union(*(enclosure(model, node, set(choices.switches)) for node in nodes))
     sizer, chances = Sizer(model, choices, math.inf), model.chances(switches)
-    steps = sum(sizer.enough_gas(chances, zone) for zone in set(chances.zone[list(nodes)].tolist()))
-    return len(switches) * choices.switch_cost + steps * choices.step_cost[GAS]
+    return len(switches), [sizer.enough_gas(chances, zone) for zone in set(chances.zone[nodes].tolist())]
 
 
 def _primary(studied: StudiedCase) -> tuple[Flags, Flags]:

@@ -103,10 +103,11 @@ def _plans_listing(details: Details, plans: pd.DataFrame) -> Listing:
     known -= {"critical_risk_kw"} if details.critical_risk_as_is_kw is None else set()
     known -= {"fault_max_ka"} if plans["fault_max_ka"].max() > IDEAL_SOURCE_KA else set()
     columns = {heading: column for heading, column in _COLUMNS.items() if column.partition(":")[0] in known}
-    note = "Fault levels are from OpenDSS alone." * ("fault_max_ka" in known)
+    note = faults = "Fault levels are from OpenDSS alone." * ("fault_max_ka" in known)
     if "search_risk_kw" in plans:
         over = f"{details.storms_drawn:,} drawn storms" if details.storms_drawn else "every outcome of the storm"
-        note = f"Risk is what restoration leaves dark, over {over}; the search's is a closed form. {note}".strip()
+        note = f"Risk is what restoration leaves dark in the native engine, over {over}; "
+        note += f"the search's is a closed form. {faults}".strip()
     if details.zones_alone:
         note += " Each zone's new units serve it alone here; `feeder restore` may serve more by joining zones."
     return listed("Plans", pd.DataFrame([nothing, *plans.to_dict("records")]), columns, note)

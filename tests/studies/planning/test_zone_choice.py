@@ -176,6 +176,11 @@ def test_a_feeder_with_a_loop_and_a_breach_needs_only_costs_and_a_storm(tmp_path
     assert plan.critical_risk_kw == pytest.approx(60 * cases.failure_chance(lines[3]))
 
 
+def test_a_chosen_site_is_as_large_as_the_critical_load_needs(tmp_path):
+    result, plan = planned(tmp_path, behind_a_switch(load(2, 1200)), critical_loads=["2"], limits={"v_min_pu": 0.8})
+    assert (plan.gas_kw, plan.gas_buses) == (1200, "2") and said(result, "site_kw is not given, so it is 1,300")
+
+
 @pytest.mark.parametrize(("price", "verdict"), [(50, "budget_60000 is the best buy"), (0.01, "Building nothing is")])
 def test_compare_gives_the_benefit_that_is_claimed(price, verdict, tmp_path):
     keys = {
