@@ -75,7 +75,9 @@ def _saving(details: Details, best: Row, present: Row) -> list[str]:
 def _early_gain(details: Details, steps: pd.DataFrame) -> list[str]:
     if details.losses_before_kw is None or (whole_kw := details.losses_before_kw - steps["losses_kw"].iloc[-1]) <= 0:
         return []
-    shares = ((details.losses_before_kw - steps["losses_kw"]) / whole_kw)[steps["may_stop"]].iloc[:-1]
+    shares = ((details.losses_before_kw - steps["losses_kw"]) / whole_kw)[
+        steps["may_stop"] & (steps["step"] <= 2 * len(steps) / 3)
+    ]
     return [
         f"The first {steps['step'][row]} of the {len(steps)} steps give {shares[row]:.0%} of the saving; "
         "--max-operations finds the best state with fewer."
