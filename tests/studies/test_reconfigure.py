@@ -54,6 +54,7 @@ def searching(monkeypatch):
     """As if the states were too many to solve."""
     monkeypatch.setattr(search, "_MOST_ENUMERATED", 0)
     monkeypatch.setattr(search, "_RUNS", 3)
+    monkeypatch.setattr(search, "_POLISHING_RUNS", 1)
 
 
 def unbalanced_feeder(seed):

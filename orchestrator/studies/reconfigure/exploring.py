@@ -25,6 +25,7 @@ _EXCESS_PRICES = (0.003, 0.3)  # of the losses; each run draws one between them
 _DOUBT = 0.05  # of the losses for each tie: an exchange that is thought to add more is not solved
 _FROM_LEADER = 0.3  # the share of runs that go on from the best so far
 _BLUR = 0.01  # about the model's own error, so that runs differ where it cannot tell which is better
+_POLISHING_BLUR = 0.03
 _AT_ONCE = 16
 _WORK = 20_000_000  # a run starts no more exchanges once it has solved this many nodes
 _KEPT = 40
@@ -48,6 +49,7 @@ class Round:
     estimator: Estimator
     leaders: tuple[Found, ...]  # best first
     minds_limits: bool  # whether the annealing does, which is slower
+    polishing: bool = False  # whether every run goes on from the best so far, on a more blurred model
 
 
 def solved(choices: Choices, loadings: Loadings, trees: Closed) -> list[Found]:
@@ -65,7 +67,8 @@ def explored(_: Panel, choices: Choices, task: tuple[Round, tuple[int, ...]]) ->
     """The best that a run with this seed finds, and whether the annealing's own answer broke a limit."""
     shared, seed = task
     run, rng = _Run(choices, shared), np.random.default_rng(seed)
-    (start,) = run.solve([run.annealed(rng, shared.leaders[0].links if rng.random() < _FROM_LEADER else None)])
+    goes_on = rng.random() < _FROM_LEADER or shared.polishing
+    (start,) = run.solve([run.annealed(rng, shared.leaders[0].links if goes_on else None)])
     best = run.descended(start)
     for leader in shared.leaders:
         best = run.crossed(*sorted((best, leader)))
@@ -102,7 +105,7 @@ class _Run:
         """
         excess_kw = self._estimator.losses_kw * math.exp(rng.uniform(*np.log(_EXCESS_PRICES)))
         excess_kw *= self._shared.minds_limits
-        estimator = self._estimator.blurred(_BLUR, rng)
+        estimator = self._estimator.blurred(_POLISHING_BLUR if self._shared.polishing else _BLUR, rng)
         tree = self._choices.radial.nearest_tree if start is None else start
         if start is None:
             tree = self._cooled(estimator, tree, np.flatnonzero(~tree), excess_kw, rng)

@@ -23,6 +23,7 @@ _MOST_ENUMERATED = 500_000
 _TASK_WORK = 2_000_000
 _FEWEST_LISTED = 4  # where each must be solved in a great many hours
 _RUNS, _LEADERS = 8, 3
+_POLISHING_RUNS = 4  # in the last round, for each of the usual ones
 _TIES_A_ROUND, _FEWEST_ROUNDS, _MOST_ROUNDS = 15, 2, 4
 _MOST_SAMPLES = 4
 
@@ -101,11 +102,12 @@ def _searched(runner: Runner, choices: Choices, loadings: Loadings, seed: int) -
     known = leaders = solved(choices, loadings, choices.radial.nearest_tree[None])
     ties = int((~choices.radial.nearest_tree).sum())
     number, usual_rounds = -1, min(max(math.ceil(ties / _TIES_A_ROUND), _FEWEST_ROUNDS), _MOST_ROUNDS)
-    while (number := number + 1) <= (rounds := usual_rounds + minds_limits):
+    while (number := number + 1) <= (rounds := usual_rounds + minds_limits + 1):
         estimator = modeller.around(leaders[0].links)
-        shared = Round(loadings, estimator, tuple(leaders[:_LEADERS]), minds_limits)
+        shared = Round(loadings, estimator, tuple(leaders[:_LEADERS]), minds_limits, polishing=number == rounds)
+        count = _POLISHING_RUNS * usual_rounds if shared.polishing else _RUNS
         # A first run alone brings the model near the answer, and compiles the annealing once, not in each worker.
-        tasks = [(shared, (seed, number, run)) for run in range(_RUNS if number else 1)]
+        tasks = [(shared, (seed, number, run)) for run in range(count if number else 1)]
         label = f"Searching, round {number} of {rounds}" if number else "Starting the search"
         runs = runner.map(label, explored, choices, tasks)
         minds_limits |= any(broke for _, broke in runs)
