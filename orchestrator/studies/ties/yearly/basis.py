@@ -93,7 +93,7 @@ def _with_draws(scenario: ResolvedScenario, feeder: Feeder, seed: int, warnings:
     controls = sum(bool(each.control) for each in feeder.regulators)
     for storm, over in zip(scenario.planning.storms, storms_over(scenario, feeder), strict=True):
         breaks = sum(over.breaks(line).mean for line in feeder.lines)
-        work = len(feeder.nodes) * max(breaks, 0.1) * (1 + controls / 2)
+        work = len(feeder.nodes) * max(breaks, 0.1) * (1 + controls / 2 + len(feeder.switches) / 200)
         draws = max(int(_STORM_WORK / work) // 10 * 10, _FEWEST_DRAWS)
         if draws < storm.samples and "samples" not in sections[storm.name].model_fields_set:
             warnings.append(
