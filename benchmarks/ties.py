@@ -48,7 +48,7 @@ def screening(scratch):
 
     found, best = np.array([found_and_best(scratch / str(seed), seed, 8) for seed in range(20)]).T
     print(
-        f"random feeders of 8 buses: the best of all projects is found on {np.isclose(found, best).sum()} of {len(best)}, "
+        f"random feeders of 8 buses: the best project is found on {np.isclose(found, best).sum()} of {len(best)}, "
         f"with {found.sum() / best.sum():.1%} of the net benefit"
     )
 

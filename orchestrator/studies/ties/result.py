@@ -45,6 +45,7 @@ class YearDetails(RunDetails):
     reach_km: float | None
     transfers: int  # the restoration plans that close a tie of the first plan that is checked
     unlimited: bool
+    confirm: int  # as `compare` takes it
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -109,7 +109,7 @@ def test_the_fuzzy_choice_on_the_papers_table_2(data):
 
 def test_bw69_is_the_published_feeder_and_has_a_choice():
     assert fo.solve("bw69", engine="native").losses_kw == pytest.approx(224.992, abs=0.001)
-    ties = plan_ties("bw69", **QUICK).ties
+    ties = plan_ties("bw69", **NATIVE).ties
     assert len(ties) == 55 * 6 and ties["recommended"].sum() == 1
 
 
@@ -209,7 +209,9 @@ def test_nothing_is_built_where_an_existing_tie_restores_everything():
     ]
 
 
-def test_many_houses_get_a_primary_tie_with_its_switch_by_monte_carlo(tmp_path):
+def test_many_houses_get_a_primary_tie_with_its_switch_by_monte_carlo(tmp_path, monkeypatch):
+    for budget in ("_SOLVED_WORK", "_ASSESSED_WORK"):  # the benchmark runs it in full
+        monkeypatch.setattr(f"orchestrator.studies.ties.damage.question.{budget}", 1)
     result = plan_ties(CASES / "ties-too-slow" / "s.yaml", **NATIVE)
     (best,) = result.ties[result.ties["recommended"]].itertuples()
     assert best.gained_kw == 180 * 8 and best.nra_kw == pytest.approx(1440, rel=0.002) and best.within_limits > 0.9
@@ -217,10 +219,10 @@ def test_many_houses_get_a_primary_tie_with_its_switch_by_monte_carlo(tmp_path):
         result.ties["from_bus"].str.fullmatch(r"b[1-9]\d?").all()
         and stored_of(result).details["method"] == "monte_carlo"
     )
-    assert result.ties["to_bus"].str.fullmatch(r"a[1-9]\d?").all() and 8 <= result.ties["nrs"].count() < 50
+    assert result.ties["to_bus"].str.fullmatch(r"a[1-9]\d?").all() and result.ties["nrs"].count() == 8
     result.write(tmp_path)
     restored = fo.restore(tmp_path / "plans.yaml", case=best.plan, damage="brk_a", **NATIVE)
-    assert stored_of(restored).details["plan"]["kw_lost"] == 0
+    assert stored_of(restored).details["plan"]["customers_lost"] == 0
 
 
 def two_parts(tmp_path, far_km, small_kw=300, keys=(), **ties):
@@ -251,6 +253,15 @@ def two_parts(tmp_path, far_km, small_kw=300, keys=(), **ties):
 )
 def test_the_fuzzy_choice_is_only_among_plans_that_restore_enough_for_their_cost(far_km, more, chosen, tmp_path):
     assert two_parts(tmp_path, far_km, **more) == chosen
+
+
+@pytest.mark.parametrize(("asked", "chosen"), [({}, "short"), ({"satisfaction": {"nrl": 1}}, "stout")])
+def test_a_dearer_tie_that_restores_no_more_needs_satisfaction_levels(asked, chosen, tmp_path):
+    feeder, ties = forked(name="short", length_km=1, r_ohm=1, x_ohm=1)
+    ties["candidates"].append(ties["candidates"][0] | {"name": "stout", "length_km": 2, "r_ohm": 0.1, "x_ohm": 0.1})
+    keys = {"restoration": {"isolation": "element"}, "plan": {"ties": ties | asked}}
+    said = answer(plan_ties(scenario_of(tmp_path, feeder, **keys), **NATIVE))
+    assert said[0].startswith(f"Build {chosen}:") and ("short restores as much with 1 km" in said[1]) == bool(asked)
 
 
 def test_a_new_tie_counts_for_what_an_existing_one_leaves_dark(tmp_path):

@@ -40,10 +40,11 @@ def distances(front: pd.DataFrame, wanted: Satisfaction, norm: float) -> pd.Seri
     return (((shares - levels).abs() ** norm).sum(axis=1) ** (1 / norm)).astype(float)
 
 
-def outdone(costs: Floats, restored: Sequence[Value]) -> Flags:
-    """For each plan, whether another of no greater cost restores more, by priority."""
-    found, most = np.zeros(len(costs), bool), None
-    for row in sorted(range(len(costs)), key=lambda row: (round(costs.item(row), 9), [-w for w in restored[row]])):
-        most = max(most or restored[row], restored[row])
-        found[row] = restored[row] < most
+def outdone(costs: Floats, restored: Sequence[Value], *, or_matched: bool = False) -> Flags:
+    """For each plan, whether another of no greater cost restores more, by priority; or a cheaper one as much."""
+    found, costs = np.zeros(len(costs), bool), costs.round(9)
+    best: int | None = None
+    for row in sorted(range(len(costs)), key=lambda row: (costs.item(row), [-w for w in restored[row]])):
+        best = row if best is None or restored[row] > restored[best] else best
+        found[row] = restored[row] < restored[best] or (or_matched and costs[row] > costs[best])
     return found

@@ -134,7 +134,7 @@ def _ranked(table: pd.DataFrame, search: Search, spec: TiesSpec) -> pd.Series[fl
     names = [name for name in table.index[able] if name in gains and gains[name] > (0.0,) * len(gains[name])]
     restored = [gains[name] for name in names]
     least_w = _LEAST_SHARE * sum(max(restored, default=())) if spec.min_nra_kw is None else 0.0
-    beaten = choice.outdone(search.costs(names), restored)
+    beaten = search.outdone(names)
     table = table.loc[
         [name for name, lost in zip(names, beaten, strict=True) if not lost and sum(gains[name]) >= least_w]
     ]

@@ -13,7 +13,7 @@ import pandas as pd
 
 from orchestrator.engines.panel import Panel
 from orchestrator.formats.tables.cells import name_list
-from orchestrator.hazards.tree import Floats
+from orchestrator.hazards.tree import Flags, Floats
 from orchestrator.operations.load_blocks import LoadBlocks, Value
 from orchestrator.operations.restoration.search import Plan
 from orchestrator.scenario.sections import Tie
@@ -53,7 +53,8 @@ class Search:
             self.plans[plan.name], self.carried[plan.name] = plan, carried
         failing = [plan.name for plan in new if self.carried[plan.name].verdict not in ("feasible", "restores_nothing")]
         failing.sort(key=lambda name: self.carried[name].excess)
-        failing = self._most_promising(failing, most_searched, self._restored)
+        if len(failing) > most_searched:
+            failing = self._most_promising(self._unbeaten(failing), most_searched, self._restored)
         tasks = [(self.plans[name], self.carried[name]) for name in failing[:most_searched]]
         self.carried |= zip(
             failing, self._session.runner.map("Shedding load", with_shedding, self._question, tasks), strict=False
@@ -115,7 +116,7 @@ class Search:
     def assess_best(self) -> None:
         """First those that could be recommended, each kind by its losses."""
         gaining = [name for name, gain in self.gains.items() if any(gain)]
-        beaten = choice.outdone(self.costs(gaining), [self.gains[name] for name in gaining])
+        beaten = self.outdone(gaining)
         rank = dict(zip(gaining, beaten.astype(int).tolist(), strict=True))
         names = sorted(
             self.carried,
@@ -130,6 +131,11 @@ class Search:
     def assess(self, names: Sequence[str]) -> None:
         self._assess(names, self._question, self.assessed)
 
+    def outdone(self, names: Sequence[str]) -> Flags:
+        """Only satisfaction levels that are asked for can justify a dearer plan that restores no more."""
+        is_asked = "satisfaction" in self._question.spec.model_fields_set
+        return choice.outdone(self.costs(names), [self.gains[name] for name in names], or_matched=not is_asked)
+
     def costs(self, names: Sequence[str]) -> Floats:
         """To compare plans by: their capital, or else their length, or else how many ties they have."""
         plans = [self.plans[name] for name in names]
@@ -143,6 +149,16 @@ class Search:
 
     def _restored(self, name: str) -> Value:
         return self._blocks.value(self.carried[name].served)
+
+    def _unbeaten(self, failing: list[str]) -> list[str]:
+        """Those that reach more load than any plan of no greater cost that holds."""
+        holding = [name for name, each in self.carried.items() if each.verdict == "feasible"]
+        costs = dict(zip(names := [*holding, *failing], self.costs(names).tolist(), strict=True))
+        rivals = {(costs[name], self._restored(name)) for name in holding}
+        reach = {name: self._restored(name) for name in failing}
+        return [
+            name for name in failing if not any(cost <= costs[name] and kept >= reach[name] for cost, kept in rivals)
+        ]
 
     def _most_promising(self, names: list[str], most: int, worth: Callable[[str], Value]) -> list[str]:
         """All of them in a new order: by turns the cheapest that could restore more, and the next of the most worth."""

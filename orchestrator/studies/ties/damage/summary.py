@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from typing import Any
+
 import pandas as pd
 
 from orchestrator.model.errors import count_of, listing
@@ -28,6 +31,7 @@ def after_damage(result: Stored) -> Summary:
             else f"Build {best['plan']}:{opening} it restores {best['nra_kw']:,.0f} kW that would stay dark, and the "
             f"feeder then loses {best['nrl_kw']:,.1f} kW."
         )
+        answer += _shorter(best, ties)
     if not ties["recommended"].any() and not _needs_nothing(details):
         answer.append(_why_none(ties))
     answer.append(_counts(details, ties))
@@ -59,6 +63,18 @@ def _standing(details: Details) -> list[str]:
         f"With {nothing} built, {means} restores {details.existing_kw:,.0f} of the {details.cut_off_kw:,.0f} kW "
         "that the damage cuts off."
     ] * bool(details.existing_kw)
+
+
+def _shorter(best: Mapping[Any, Any], ties: pd.DataFrame) -> list[str]:
+    """The paper's objectives know nothing of cost."""
+    if "gained_kw" not in ties or not best["length_km"] > 0:
+        return []
+    rivals = ties[ties["feasible"] & (ties["gained_kw"] >= best["gained_kw"]) & (ties["length_km"] < best["length_km"])]
+    return [
+        f"It is {best['length_km']:.3g} km long. {row['plan']} restores as much with {row['length_km']:.3g} km; the "
+        "fuzzy choice weighs voltages and losses, and not cost."
+        for row in rivals.nsmallest(1, "length_km").to_dict("records")
+    ]
 
 
 def _why_none(ties: pd.DataFrame) -> str:

@@ -63,7 +63,7 @@ class Capacity:
         beyond = np.arange(len(taking)) > rows[:, None]
         back_kva = (kva[:, None] - self._kva[taking]) * beyond[..., None]
         by_rating = np.minimum(
-            (room_kva / sizes_kva).min(axis=1),
+            np.where(kva != 0, room_kva / sizes_kva, math.inf).min(axis=1),
             (self._rating_kva[taking] / np.maximum(abs(back_kva).max(axis=2), 1e-9)).min(axis=1),
         )
         giving_drop = self._drop[giving].sum()

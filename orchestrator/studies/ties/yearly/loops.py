@@ -67,7 +67,7 @@ class Side:
         if capacity and holds.any():
             by_rating, by_voltage = capacity.shares(tie, donor, giving, way, rows)
             holds = holds & (by_rating >= _HOPEFUL_BY_RATING) & (by_voltage >= _HOPEFUL_BY_VOLTAGE)
-            share = share * np.minimum(by_rating, by_voltage)
+            share = share * np.minimum(by_rating, by_voltage).clip(max=1)
         return cls(stakes, way[rows], share, holds)
 
     def to_solve(self) -> list[int]:

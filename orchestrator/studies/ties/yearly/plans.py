@@ -155,4 +155,5 @@ def _label(stage: Stage) -> str:
 
 def _judged(panel: Panel, response: Response, stage: Stage) -> Verdict:
     problem = response.problem_in(stage.situation)
-    return judged(panel, problem, check_of(problem, problem.restorer().best(stage.situation.out)))
+    plan = problem.restorer().following(stage.followed).best(stage.situation.out)
+    return judged(panel, problem, check_of(problem, plan))

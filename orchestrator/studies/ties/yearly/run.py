@@ -93,6 +93,7 @@ def over_all_faults(
                 screened=search.screened,
                 reach_km=search.reach_km,
                 transfers=len(written[0].transfers()) if written else 0,
+                confirm=basis.confirm,
                 unlimited=not valuer.base.faults.limited,
             )
         ),

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -63,8 +63,8 @@ class Screening:
                 break
             unsolved = (each.tie for each in self._order([tie for tie in ties if tie not in self._solved]))
             self._solve(list(dict.fromkeys(itertools.islice(unsolved, _SOLVED_IN_A_ROUND))))
-        by_kind = (self._order([tie for tie in ties if (tie in self._solved) == solved]) for solved in (True, False))
-        return list(itertools.islice(itertools.chain(*by_kind), _MOST_LISTED))
+        solved, others = (self._order([tie for tie in ties if (tie in self._solved) == kind]) for kind in (True, False))
+        return list(itertools.islice(itertools.chain(_varied(solved), others), _MOST_LISTED))
 
     def _order(self, ties: Sequence[Tie]) -> Iterator[Project]:
         """By turns the best for critical load, while any does better for it than building nothing, and the best apart
@@ -126,3 +126,10 @@ class Screening:
                 side.learn(list(itertools.islice(answers, len(own))))
             self._projects[tie] = self._best_of(self._loops[tie])
         self._solved.update(ties)
+
+
+def _varied(projects: Iterable[Project]) -> list[Project]:
+    """One that spares just what a better one does is its neighbour, and goes to the back."""
+    firsts: dict[bytes, Project] = {}
+    repeats = [each for each in projects if firsts.setdefault(each.spared.round(4).tobytes(), each) is not each]
+    return [*firsts.values(), *repeats]

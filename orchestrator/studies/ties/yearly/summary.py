@@ -34,7 +34,7 @@ def over_all_faults(result: Stored) -> Summary:
         answer.append(
             f"Of {count_of(details.pairs, 'possible tie')}{within}, {details.screened:,} went through the screening, "
             f"and {count_of(len(valued), 'plan was', 'plans were')} valued in full."
-            + " `feeder compare plans.yaml` gives the same figures."
+            + f" `feeder compare plans.yaml{' --confirm 0' * (not details.confirm)}` gives the same figures."
             * (details.period == "year" and len(checks) > 0)
         )
     return Summary(answer, _checked(checks, details), [_listing(valued, details)] * bool(rows), map_first=False)
