@@ -26,6 +26,7 @@ _DOUBT = 0.05  # of the losses for each tie: an exchange that is thought to add 
 _FROM_LEADER = 0.3  # the share of runs that go on from the best so far
 _BLUR = 0.01  # about the model's own error, so that runs differ where it cannot tell which is better
 _POLISHING_BLUR = 0.03
+_FIRST_OF_TWO = 20  # times the doubt
 _AT_ONCE = 16
 _WORK = 20_000_000  # a run starts no more exchanges once it has solved this many nodes
 _KEPT = 40
@@ -81,7 +82,9 @@ def combined(_: Panel, choices: Choices, shared: Round) -> list[Found]:
     run, best = _Run(choices, shared), shared.leaders[0]
     for leader in shared.leaders[1:]:
         best = run.crossed(best, leader)
-    run.descended(best)
+    best = run.descended(best)
+    while shared.polishing and (better := run.by_two_exchanges(best)) < best:
+        best = run.descended(better)
     return heapq.nsmallest(_KEPT, run.known.values())
 
 
@@ -154,6 +157,21 @@ class _Run:
                 break
             best = better
         return best
+
+    def by_two_exchanges(self, best: Found) -> Found:
+        """Of the likely pairs whose second exchange is made possible, or cheaper, by the first."""
+        doubt_kw = _DOUBT * self._estimator.losses_kw / self._ties
+        pairs, change_kw = self._estimator.exchanges(best.links)
+        alone_kw, trials = dict(zip(map(tuple, pairs.tolist()), change_kw.tolist(), strict=True)), []
+        likely = change_kw < _FIRST_OF_TWO * doubt_kw
+        for tree, first_kw in zip(exchanged(best.links, pairs[likely]), change_kw[likely].tolist(), strict=True):
+            seconds, second_kw = self._estimator.exchanges(tree)
+            for row in np.flatnonzero(first_kw + second_kw < doubt_kw):
+                if second_kw[row] < alone_kw.get(tuple(seconds[row].tolist()), math.inf) - 1e-4:
+                    trials.append((first_kw + second_kw[row], exchanged(tree, seconds[row, None])[0]))
+        trials.sort(key=lambda trial: trial[0])
+        new = {tree.tobytes(): tree for _, tree in trials if tree.tobytes() not in self.known}
+        return min([best, *self.solve(list(new.values())[: self._most_solved // 4])])
 
     def _within_bound(self, trees: Closed, now: Found) -> Closed:
         if (most := self._choices.max_operations) is None:

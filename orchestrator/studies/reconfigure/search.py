@@ -6,7 +6,7 @@ import heapq
 import itertools
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -108,11 +108,14 @@ def _searched(runner: Runner, choices: Choices, loadings: Loadings, seed: int) -
         count = _POLISHING_RUNS * usual_rounds if shared.polishing else _RUNS
         # A first run alone brings the model near the answer, and compiles the annealing once, not in each worker.
         tasks = [(shared, (seed, number, run)) for run in range(count if number else 1)]
+        if shared.polishing:  # a model favours the state that it was made around
+            others = [replace(shared, estimator=modeller.around(each.links)) for each in leaders[:_RUNS]]
+            tasks = [(others[run % len(others)], key) for run, (_, key) in enumerate(tasks)]
         label = f"Searching, round {number} of {rounds}" if number else "Starting the search"
         runs = runner.map(label, explored, choices, tasks)
         minds_limits |= any(broke for _, broke in runs)
         leaders = _distinct([*leaders, *(found[0] for found, _ in runs)])
-        joined = combined(runner.panel, choices, Round(loadings, estimator, tuple(leaders[:_RUNS]), minds_limits))
+        joined = combined(runner.panel, choices, replace(shared, leaders=tuple(leaders[:_RUNS])))
         leaders = _distinct([joined[0], *leaders])
         known = _distinct([*known, *joined, *(each for found, _ in runs for each in found)])
     tried: set[bytes] = set()
