@@ -33,6 +33,8 @@ def summarise(result: Stored) -> Summary:
     units = result.tables["units"]
     answer = list(_money_sentences(details, plans)) if "recommended" in plans else []
     answer += [_sentence(details, plan, units[units["plan"] == plan["plan"]]) for plan in plans.to_dict("records")]
+    if details.unvalued and (plans["net_annual_benefit"].isna() & (plans["capital_cost"] > 0)).any():
+        answer.append(f"Whether a plan pays is not known: {details.unvalued}.")
     answer += [*details.chosen_by_rule, "plans.yaml holds each plan as a case, for `feeder compare`."]
     return Summary(
         answer,
@@ -54,8 +56,6 @@ def _money_sentences(details: Details, plans: pd.DataFrame) -> Iterator[str]:
         if details.lost_load_kwh is not None and (prices := priced["break_even_per_kwh"]).notna().any():
             first = priced["plan"].iloc[int(prices.argmin())]
             yield f"{first} would pay if lost load were worth {money(prices.min(), details.currency)} a kWh."
-    if details.unvalued and plans["net_annual_benefit"].isna().any():
-        yield f"Whether a plan pays is not known: {details.unvalued}."
 
 
 def _earnings(details: Details, plan: Mapping[Any, Any]) -> str:
