@@ -13,6 +13,7 @@ from orchestrator.report.summary import Listing, Summary, checked_by, engines_be
 from orchestrator.studies.common.value.wording import money
 from orchestrator.studies.zones.result import IDEAL_SOURCE_KA, Details
 
+_LEAST_MARGIN_KW = 0.05
 _COLUMNS = {
     "Plan": "plan",
     "Capital": "capital_cost:,.0f",
@@ -20,6 +21,7 @@ _COLUMNS = {
     "Risk kW": "risk_kw:,.1f",
     "In the search": "search_risk_kw:,.1f",
     "Benefit a year": "annual_benefit:,.0f",
+    "Give or take": "benefit_margin:,.0f",
     "Net a year": "net_annual_benefit:,.0f",
     "Losses kW": "losses_kw:,.1f",
     "Fault kA": "fault_max_ka:,.2f",
@@ -82,7 +84,9 @@ def _sentence(details: Details, plan: Mapping[Any, Any], units: pd.DataFrame) ->
         changes.insert(0, ("the critical load at risk", details.critical_risk_as_is_kw, plan["critical_risk_kw"]))
     effects = (f"{what} from {_kw(before)} to {_kw(after)} kW" for what, before, after in changes)
     cost = money(plan["capital_cost"], details.currency)
-    return f"For {cost}, {plan['plan']} builds {listing(built)}. That takes {', and '.join(effects)}.{failure}"
+    margin_kw = plan.get("risk_margin_kw", 0.0)
+    doubt = f" (give or take {_kw(margin_kw)})" * (margin_kw >= _LEAST_MARGIN_KW)
+    return f"For {cost}, {plan['plan']} builds {listing(built)}. That takes {', and '.join(effects)}{doubt}.{failure}"
 
 
 def _kw(kw: float) -> str:
