@@ -1,6 +1,6 @@
-"""The planners and the storm study against their targets.
+"""The planners against their targets.
 
-    python benchmarks/planning.py [synthetic74] [ckt5] [R2-12.47-2] [SMART-DS] [9500] [storms]
+    python benchmarks/planning.py [synthetic74] [ckt5] [R2-12.47-2] [SMART-DS] [9500]
 
 Times are of whole library calls, which start both simulators and confirm the answer, unless a line says otherwise.
 Each is on the clock, with the CPU time of the calling process beside it. The four public feeders need FEEDER_CORPUS.
@@ -84,15 +84,8 @@ def from_init(name):
             print(result.plans[["plan", "recommended", "annual_cost", "annual_benefit", "closed_form_benefit"]])
 
 
-def storms():
-    result, _ = timed(
-        "10,000 IEEE 123 storms with restoration", lambda: fo.storm("ieee123-storm", samples=10_000), "120 s"
-    )
-    print(f"  {len(result.restorations):,} distinct states")
-
-
 if __name__ == "__main__":
-    benchmarks = {"synthetic74": synthetic74, **{name: partial(from_init, name) for name in FEEDERS}, "storms": storms}
+    benchmarks = {"synthetic74": synthetic74, **{name: partial(from_init, name) for name in FEEDERS}}
     for name in sys.argv[1:] or benchmarks:
         benchmarks[name]()
     peaks_mb = [resource.getrusage(who).ru_maxrss / 1024 for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)]

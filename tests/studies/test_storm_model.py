@@ -110,6 +110,11 @@ def test_a_loop_of_the_normal_state_is_one_zone(tmp_path):
     assert any("has a loop" in each for each in result.warnings)
 
 
+def test_subtransmission_on_the_primarys_curves_is_named(tmp_path):
+    feeder = feeder_of([line(0, 1, asset_class="subtransmission"), line(1, 2)], [load(2, 10)])
+    assert "subtransmission line 0-1 breaks by" in fo.storm(scenario_of(tmp_path, feeder), **NATIVE).warnings[0]
+
+
 def test_a_mild_storm_needs_many_draws(tmp_path):
     scenario = scenario_of(tmp_path, feeder_of([line(0, 1, length_km=0.25)], [load(1, 10)]))
     few, many = (" ".join(fo.storm(scenario, samples=count, **NATIVE).warnings) for count in (400, 600))

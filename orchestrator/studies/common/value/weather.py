@@ -5,8 +5,10 @@ from __future__ import annotations
 import math
 
 from orchestrator.hazards.fragility import Storm, exposed_lines
+from orchestrator.model.errors import listing
 from orchestrator.model.feeder import Feeder
 from orchestrator.scenario.resolved import ResolvedScenario
+from orchestrator.topology.assets import asset_classes
 
 EXPOSURE_ASSUMPTION = (
     "A storm breaks primary and subtransmission lines, each independently, and cables only in a flood. It breaks no "
@@ -29,9 +31,19 @@ def storms_over(scenario: ResolvedScenario, feeder: Feeder) -> tuple[Storm, ...]
 def storm_warnings(scenario: ResolvedScenario, feeder: Feeder) -> list[str]:
     found = list(scenario.planning.notes)
     lines = [line for line in feeder.lines if line.name in exposed_lines(feeder)]
+    classes = asset_classes(feeder)
     for storm in storms_over(scenario, feeder):
         title = title_of(scenario, storm)
         breaks = [(line, storm.breaks(line)) for line in lines]
+        if curved := [
+            line.name
+            for line, each in breaks
+            if each.mean and classes[line.key] == "subtransmission" and storm.stated_probability(line) is None
+        ]:
+            found.append(
+                f"subtransmission line {listing(curved, 3)} breaks by the same curves as the primary lines; if it is "
+                "built stronger, give its failure_probability in the storm's `lines` table"
+            )
         if not any(each.mean for _, each in breaks):
             found.append(f"no line can fail in {title}; compare its speeds with the fragility curves, in m/s")
         elif not storm.repair_h_per_span:
