@@ -53,7 +53,7 @@ class Evidence:
             return "NOT checked by power flow: the scenario takes transfers as unlimited."
         if not self.plans:
             return "NOT checked by power flow: no fault leaves anything to switch, so the graph alone decides."
-        if not self.confirmed:
+        if not self.confirmed or self.engines == ["native"]:
             return checked_by(["native"])
         checked = checked_by(self.engines, math.nan if self.largest_gap_pu is None else self.largest_gap_pu)
         if self.confirmed == self.plans:
