@@ -16,7 +16,7 @@ from orchestrator.studies.hardening.devices import Devices, nearest
 from orchestrator.studies.hardening.options import DER, TIE, Options, Plan
 from orchestrator.studies.hardening.periods import BY_HAND
 
-_MOST_PROBES = 8  # faults on the way to each end of a tie, where the base's own year has none
+_MOST_PROBES = 2  # faults on the way to each end of a tie, where the base's own year has none
 
 
 class Backup(NamedTuple):
@@ -99,7 +99,7 @@ class _Transfers:
             if self._head[node] == node and not (faulted := self._head[tree.parent[node]]) <= far < tree.end[faulted]
             if self._below_kw[node]
         ]
-        probed = cut_off[:: len(cut_off) // _MOST_PROBES + 1]
+        probed = cut_off[:: -(len(cut_off) // _MOST_PROBES + 1)]  # from the one that cuts off most
         for node in cut_off:
             if stage := self._stage(int(self._head[tree.parent[node]]), node in probed):
                 lost = stage.lost[self._is_below(self._node_of_block[stage.lost], node)]

@@ -15,7 +15,7 @@ from orchestrator.hazards.tree import Flags, Floats, Indices, Tree, by_zone
 from orchestrator.model.elements import Line
 from orchestrator.model.errors import listing
 from orchestrator.operations.switchgear import device_of
-from orchestrator.studies.common.planning.studied_case import ISLAND_MARGIN, StudiedCase, unserved_share
+from orchestrator.studies.common.planning.studied_case import ISLAND_MARGIN, StudiedCase
 from orchestrator.studies.hardening.sites import Sites
 from orchestrator.studies.hardening.sizing import Mix, Outages
 
@@ -198,7 +198,7 @@ class Options:
         """By zone: its rated load, and the share of that which its generators and outside ties cannot carry."""
         head = self.tree.heads(plan[:, SWITCH] > 0) if head is None else head
         rated_kw, firm_kw = by_zone(head, self.rated_kw), by_zone(head, self.generator_kw + plan[:, TIE] * self.tie_kw)
-        return rated_kw, unserved_share(firm_kw, self.peak_load * rated_kw)
+        return rated_kw, np.clip(1 - firm_kw / np.maximum(ISLAND_MARGIN * self.peak_load * rated_kw, 1e-12), 0, 1)
 
     def amounts(self, plan: Plan, der_load_kw: Floats | None = None) -> Floats:
         """Of each of `ASSETS`. `der_load_kw` is the product of what `islands` gives."""

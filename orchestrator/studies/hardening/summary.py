@@ -16,6 +16,7 @@ from orchestrator.studies.hardening.result import Details
 
 Row = Mapping[Any, Any]
 _MOST_PROJECTS = 40
+_SLIGHT_MARGIN = 0.05  # of a benefit
 _COUNTS = {"recloser": "recloser_count", "switch": "switch_count", "remote_control": "remote_control_count"}
 _AMOUNTS = ("underground_km", "subtransmission_underground_km", "tie_km", "pv_kw", "battery_kwh")
 
@@ -102,7 +103,10 @@ def _nothing(rows: list[dict[Any, Any]], builds: Mapping[str, str], details: Det
 
 def _doubt(row: Row, details: Details) -> list[str]:
     if row["benefit_margin"] <= abs(row["net_annual_benefit"]):
-        return []
+        return [
+            f"As it rests on {details.draws:,} storms drawn, that benefit may be off by "
+            f"{money(row['benefit_margin'], details.currency)} a year; plan.hardening.samples draws more."
+        ] * bool(row["benefit_margin"] > _SLIGHT_MARGIN * row["annual_benefit"] > 0)
     return [
         f"Whether {row['plan']} pays is within the error of the {details.draws:,} storms drawn, "
         f"{money(row['benefit_margin'], details.currency)} a year; raise plan.hardening.samples before deciding."

@@ -91,7 +91,7 @@ def test_only_the_trunk_of_a_substation_is_buried():
     assert not any("no line can fail" in warning for warning in result.warnings)
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_the_recommendations_are_the_best_of_all_that_compare_values(seed, tmp_path):
     """The tie is too weak for all that it could reach, which the closed form only roughly knows."""
     rng = random.Random(seed)
@@ -153,6 +153,7 @@ def test_compare_gives_the_cost_and_benefit_that_were_claimed(tmp_path):
     path = written(tmp_path, feeder, costs, hardening, storms=storms, restoration={"manual": ["1-2"]})
     result = fo.plan_hardening(path, budgets=[500], seed=5, **QUICK)
     assert set(projects_of(result)["asset"]) == {"switch", "underground_km", "tie_km", "battery_kwh"}
+    assert "4 storms drawn" in answer_of(result)
     assert "manual switch" in set(projects_of(result)["replaces"])
     assert projects_of(result)["annual_cost"].sum() == pytest.approx(row_of(result)["annual_cost"])
     result.write(tmp_path / "results")

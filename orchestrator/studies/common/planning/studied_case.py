@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 
 from orchestrator.hazards.fragility import Storm
-from orchestrator.hazards.tree import Flags, Floats, Tree
+from orchestrator.hazards.tree import Flags, Tree
 from orchestrator.model.elements import Der
 from orchestrator.model.errors import InputError, listing
 from orchestrator.model.feeder import Feeder
@@ -114,14 +114,6 @@ class StudiedCase:
         forming = (der for der in self.feeder.ders if der.technology == "generator" and der.grid_forming)
         return [der for der in forming if phases <= set(der.phases) and der.bus in self.tree.node_of]
 
-    @cached_property
-    def generator_kw(self) -> Floats:
-        """By node, whatever their fuel."""
-        totals = np.zeros(len(self.tree))
-        for der in self.generators:
-            totals[self.tree.node_of[der.bus]] += der.rated_kw
-        return totals
-
     def seed(self, given: int | None) -> int:
         if given is not None and given < 0:
             raise InputError(f"the seed must be 0 or more, not {given}")
@@ -167,11 +159,6 @@ class StudiedCase:
                 "zone, which any break on it leaves dark"
             )
         return found
-
-
-def unserved_share(firm_kw: Floats, peak_kw: Floats) -> Floats:
-    """The share of each zone's load that its firm supply cannot carry as an island."""
-    return np.clip(1 - firm_kw / np.maximum(ISLAND_MARGIN * peak_kw, 1e-12), 0, 1)
 
 
 def amount(money: float) -> str:
