@@ -70,10 +70,19 @@ class Candidates:
         """Whether each has a length of its own."""
         return math.isnan(length_km(self._made))
 
+    @property
+    def left_out(self) -> list[str]:
+        if self.are_measured and not (self.lengths.ruler or self._needs_no_length) and len(self.feeder.sources) > 1:
+            return [
+                "without coordinates a tie between two sources' lines has no length, so none is tried; give "
+                "plan.ties.construction a length_km"
+            ]
+        return []
+
     def explain(self, session: Session) -> None:
         if self.are_measured and (self.lengths.ruler or not self._needs_no_length):
             session.assumptions += self.lengths.assumptions()
-            session.warnings += self.lengths.warnings()
+            session.warnings += self.lengths.warnings() + self.left_out
         if self._made.r_ohm is None and not self._made.code:
             session.assumptions.append(
                 "A tie has the heaviest conductor that is common on the feeder's like lines. It is overhead, unless "

@@ -156,6 +156,16 @@ def test_thinning_the_pairs_loses_little(tmp_path, monkeypatch):
     assert thinned.net_annual_benefit >= 0.9 * whole.net_annual_benefit
 
 
+def test_a_tie_between_two_sources_needs_coordinates_or_a_length(tmp_path):
+    lines = [line(a, b, length_km=1, switch=True) for a, b in ((0, 1), (1, 2), (9, 8))]
+    feeder = feeder_of(lines, [load(2, 300)])
+    feeder = replace(feeder, sources=(*feeder.sources, replace(feeder.sources[0], name="other", bus="9")))
+    best, _, result = planned(tmp_path, feeder)
+    assert best is None and any("two sources' lines has no length" in each for each in result.warnings)
+    best, *_ = planned(tmp_path, feeder, {"construction": {"length_km": 0.5}})
+    assert (best.plan, best.spared_kwh) == ("2-8", pytest.approx(300 * SPARED_H))
+
+
 def test_a_listed_tie_needs_a_length_to_be_priced(tmp_path):
     with pytest.raises(InputError, match=r"scenario.yaml:\d+: tie 2-4 needs a length_km"):
         planned(tmp_path, two_arms(), {"candidates": [{"from_bus": "2", "to_bus": "4", "r_ohm": 1, "x_ohm": 1}]})

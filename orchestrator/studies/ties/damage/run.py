@@ -227,7 +227,7 @@ def _ties(studied: StudiedCase, question: Question, cut_off: CutOff, candidates:
         if not ties:
             raise InputError(
                 "no live primary bus within reach has the voltage, the phases and the phase shift of a cut-off part; "
-                "from_buses may name a bus in the station"
+                + next(iter(candidates.left_out), "from_buses may name a bus in the station")
             )
     return ties, pairs
 
