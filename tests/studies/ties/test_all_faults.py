@@ -5,6 +5,7 @@ import pytest
 import orchestrator as fo
 from orchestrator.model.errors import InputError
 from orchestrator.runs.result import stored_of
+from orchestrator.studies.common.value.faults import fault_year
 from orchestrator.studies.ties.summary import summarise
 from orchestrator.studies.ties.yearly import pairs, plans
 from tests.planning_cases import STORM
@@ -55,6 +56,22 @@ def test_a_new_tie_gets_only_what_an_existing_one_cannot_carry(rating_a, spared_
     best, answer, _ = planned(tmp_path, two_arms(line(2, 4, switch=True, closed=False, rating_a=rating_a)))
     assert (best.spared_kwh if best else 0) == pytest.approx(spared_kw * SPARED_H)
     assert answer.startswith("Build nothing") == (not spared_kw)
+
+
+def test_a_gain_that_only_a_missed_plan_gives_is_not_believed(tmp_path, monkeypatch):
+    """The fault put in is a search that overlooks the existing tie until a new one is built."""
+
+    def overlooking(session, feeder, confirm):
+        if "line new-2-4" in feeder.by_key:
+            return fault_year(session, feeder, confirm)
+        year = fault_year(session, replace(feeder, lines=feeder.lines[:-1]), confirm)
+        stages = {key: replace(each, proven_optimal=False) for key, each in year.played.stages.items()}
+        return replace(year, played=replace(year.played, stages=stages))
+
+    monkeypatch.setattr("orchestrator.studies.common.value.worth.fault_year", overlooking)
+    feeder = two_arms(line(2, 4, length_km=2, switch=True, closed=False))
+    best, answer, result = planned(tmp_path, feeder, {"candidates": [FAR_END]})
+    assert best is None and result.ties["net_annual_benefit"].item() > 0 and "the existing tie 2-4 would do" in answer
 
 
 def test_a_transfer_that_breaks_a_limit_is_worth_nothing(tmp_path):

@@ -4,17 +4,20 @@ from __future__ import annotations
 
 import itertools
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
 from orchestrator.hazards.tree import Floats, Indices
 from orchestrator.scenario.sections import Tie
 from orchestrator.studies.ties.candidates import Candidates, least_of_each
+from orchestrator.studies.ties.routes import mask_of
 from orchestrator.studies.ties.yearly.choice import Rule
 from orchestrator.studies.ties.yearly.stakes import CRITICAL_KWH, KWH, Stakes
 
 _MOST_TIES = 2_000
 _STRETCHES = 120  # into about so many the primary lines are cut; of the ties between two, only the best go on
+_BESIDE_KM = 0.5  # along the lines
 _TINY = 1e-9
 
 
@@ -26,7 +29,7 @@ def promising(
     A tie has every phase of one of its ends, since it could not feed all of either otherwise.
     """
     routes, bound, count, rows = stakes.routes, _Bound(stakes), 0, [np.zeros((0, 7))]
-    stretch = np.arange(len(routes))
+    stretch, twins = np.arange(len(routes)), list(_around_existing_ties(stakes))
     is_start, is_end = np.isin(stretch, starts), np.isin(stretch, ends)
     if len(starts) * len(ends) > 2 * _MOST_TIES:
         stretch = routes.stretches(routes.primary_km / _STRETCHES, stakes.parted)
@@ -36,6 +39,7 @@ def promising(
         others = others[(shared == routes.phases[node]) | (shared == routes.phases[others])]
         pairs = candidates.pairs(node, others, longest_km)
         count += len(pairs.others)
+        pairs = pairs.only(~np.isin(pairs.others, [each for near, far in twins if node in near for each in far]))
         most = bound.of(np.full(len(pairs.others), node), pairs.others, pairs.forks)
         pairs, most = pairs.only(most[:, KWH] > _TINY), most[most[:, KWH] > _TINY]
         merits = _merits(rule, most, rule.cost(pairs.length_km, 1) + _TINY)
@@ -52,6 +56,25 @@ def promising(
     kept.sort()
     ties = map(candidates.tie, *nodes[kept].T.tolist(), phases[kept].tolist(), table[kept, 2].tolist())
     return list(ties), count
+
+
+def _around_existing_ties(stakes: Stakes) -> Iterator[tuple[set[int], set[int]]]:
+    """The nodes beside each end of one, both ways round. A second tie there would add nothing, unless it is weak."""
+    routes, head = stakes.routes, np.array(stakes.head)
+
+    def beside(end: int) -> set[int]:
+        nodes = np.flatnonzero(head == head[end])
+        along_km = routes.route_km[nodes] + routes.route_km[end] - 2 * routes.route_km[routes.forks(end, nodes)]
+        return set(nodes[along_km <= _BESIDE_KM].tolist())
+
+    for tie in stakes.existing_ties:
+        first, second = (routes.node_of[bus] for bus in tie.buses)
+        feeding = (*routes.branches[first], *routes.branches[second])
+        weakest_a = min((getattr(each, "rating_a", None) or math.inf for each in feeding), default=math.inf)
+        phases = routes.phases[first] & routes.phases[second]
+        if mask_of(tie.phases) == phases and (tie.rating_a or math.inf) >= weakest_a:
+            yield beside(first), beside(second)
+            yield beside(second), beside(first)
 
 
 def _merits(rule: Rule, spared: Floats, cost: Floats) -> Floats:

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from orchestrator.scenario.sections import Changes
 from orchestrator.studies.common.planning import checking
 from orchestrator.studies.common.planning.checking import Check
 from orchestrator.studies.common.session import Session
-from orchestrator.studies.common.value.worth import Valuer, Worth
+from orchestrator.studies.common.value.worth import Exposure, Valuer, Worth
 from orchestrator.studies.ties.candidates import with_ties
 from orchestrator.studies.ties.yearly.choice import Rule, built_km
 from orchestrator.studies.ties.yearly.stakes import CRITICAL_KWH, loss_of, storm_weights
@@ -107,7 +107,7 @@ class Contest:
             leader = plans[self._rule.best(critical_kwh, np.array(list(map(self.merit, plans))))]
             if leader is self.nothing or leader.checks:
                 return leader
-            leader.objection = self._switches_do_better(leader)
+            leader.objection = self._standing_tie_does(leader) or self._switches_do_better(leader)
             if not leader.objection:
                 self.check(leader)
 
@@ -129,6 +129,31 @@ class Contest:
             plan.objection = checking.plan_cells(plan.checks)["reason"]
             session.warnings.append(f"{plan.name} fails in the simulators ({plan.objection}), so it is rejected")
 
+    def _standing_tie_does(self, plan: Plan) -> str:
+        """Among many switches the search may find a plan with a new tie that it missed with an old one."""
+        assert plan.worth
+        names = frozenset(str(tie.name) for tie in plan.changes.ties)
+        watts = plan.worth.after.faults.customers.blocks.watts
+        before = {stage.situation: stage for _, stage in _in_force(plan.worth.before)}
+        gains = [
+            (hours * (watts[old.lost].sum() - watts[stage.lost].sum()), stage, old)
+            for hours, stage in _in_force(plan.worth.after)
+            if names - stage.open_switches and (old := before.get(stage.situation))
+        ]
+        if not gains:
+            return ""
+        gain, stage, old = max(gains, key=lambda each: each[0])
+        if gain <= 0 or old.proven_optimal:
+            return ""
+        task = (stage, names)
+        (tie,) = self._session.runner.map(
+            "Trying existing ties", in_its_place, plan.worth.after.faults.response, [task]
+        )
+        return tie and (
+            f"the existing tie {tie} would do as well where it gains most ({_label(stage)}); the restoration search "
+            "missed that, so its benefit is not real"
+        )
+
     def _switches_do_better(self, plan: Plan) -> str:
         before = plan.before or self.nothing
         if plan.changes.switches == before.changes.switches:
@@ -144,6 +169,16 @@ class Contest:
         return f"the tie adds too little to what its switches spare alone, as {alone.name}"
 
 
+def _in_force(exposure: Exposure) -> Iterator[tuple[float, Stage]]:
+    """Each restoration plan, with its hours a year; a storm's for each time that it is used."""
+    played = exposure.faults.played
+    yield from ((played.hours[key], stage) for key, stage in played.stages.items())
+    for weight, storm in zip(storm_weights(exposure), exposure.storms, strict=True):
+        for spell in (spell for course in storm.played.courses for spell in course.spells):
+            if spell.stage:
+                yield weight * (spell.end_h - spell.start_h) / len(storm.tolls), spell.stage
+
+
 def _label(stage: Stage) -> str:
     first, *others = sorted(stage.situation.damaged)
     return (
@@ -151,6 +186,21 @@ def _label(stage: Stage) -> str:
         + f" and {len(others)} more" * bool(others)
         + " by remote control" * stage.situation.remote_only
     )
+
+
+def in_its_place(_: Panel | None, response: Response, task: tuple[Stage, frozenset[str]]) -> str:
+    """An open switch that keeps a stage's load and limits if it is closed instead of the new ties; or none."""
+    stage, new = task
+    restorer = response.problem_in(stage.situation).restorer().following(stage.followed)
+    state, limits = restorer.best(stage.situation.out).state, restorer.limits(stage.situation.out)
+    areas = restorer.zones.after(stage.situation.out).areas
+    spare = [each.names for area in areas for each, _, _ in area.switches if not each.closed]
+    spare = [names for names in spare if new.isdisjoint(names) and state.open_switches.issuperset(names)]
+    if not spare:
+        return ""
+    states = [replace(state, open_switches=state.open_switches.difference(names) | new) for names in spare]
+    found = restorer.parts.screen.within(limits).set_to(flag_unfed=True).run(states)
+    return next((names[0] for names, holds in zip(spare, found.feasible, strict=True) if holds), "")
 
 
 def _judged(panel: Panel, response: Response, stage: Stage) -> Verdict:

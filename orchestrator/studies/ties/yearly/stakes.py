@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from orchestrator.hazards.tree import Flags, Floats, Indices
-from orchestrator.model.elements import ABC
+from orchestrator.model.elements import ABC, Line
 from orchestrator.operations.outages.course import Interruptions
 from orchestrator.operations.outages.stages import Stage
 from orchestrator.operations.switchgear import Switchgear
@@ -73,6 +73,12 @@ class Stakes:
         self.backed = self._within_zone(self._of_children(self.backed.astype(float))) * ~self.parted + self.backed > 0
         self.own_hours, self.cut_hours = faults + storms * self._storm_correction(storms)
         self.zone_hours = self._within_zone(self.own_hours)  # of the faults at or below a node, in its zone
+
+    @property
+    def existing_ties(self) -> list[Line]:
+        """Those that an operator may close between two fed buses."""
+        lines = (line for each in self._zones.switches if not each.closed for line in each.branches)
+        return [line for line in lines if isinstance(line, Line) and set(line.buses) <= self.routes.node_of.keys()]
 
     @cached_property
     def kva(self) -> np.ndarray:
@@ -175,7 +181,8 @@ class Stakes:
             if stage is None:
                 continue
             # An island that runs out is not counted on here; the full valuation does count it.
-            lost = self._value_below(stage.baseline_lost if any(i.drain_kw for i in stage.islands) else stage.lost)
+            fleeting = (blocks for each in stage.islands if each.drain_kw for blocks in (each.critical, each.spared))
+            lost = self._value_below(np.unique(np.concatenate([stage.lost, *fleeting])))
             if cuts:
                 self.cut_left[node] = lost[node]
             for below in exits.get(node, []) * (not cuts):
