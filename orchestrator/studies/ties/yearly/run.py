@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from orchestrator.formats.tables.cells import name_list
-from orchestrator.model.errors import InputError
+from orchestrator.model.errors import InputError, listing
 from orchestrator.runs.runner import Progress
 from orchestrator.scenario.planning_names import named_tie
 from orchestrator.scenario.plans.ties import TiesSpec
@@ -67,6 +67,11 @@ def over_all_faults(
         session.map.add("Feeder", "normal state", studied.feeder, valuer.base.normal)
     session.map.first_group = chosen.name or None
     _explain(session, rule, basis)
+    if losing := [each.name for each in contest.valued if each.spared[KWH] < -1e-3]:
+        session.warnings.append(
+            f"more energy is lost with {listing(losing)} than without, which only a restoration search that is not "
+            "exhaustive can cause; every plan's figures may be off by as much"
+        )
     if not spec.candidates:
         candidates.explain(session)
     plans.sort(key=lambda each: (each is not written[0], not each.worth, -contest.merit(each) if each.worth else 0))

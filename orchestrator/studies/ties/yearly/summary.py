@@ -88,7 +88,10 @@ def _nothing(rows: list[Row], details: YearDetails) -> list[str]:
     if not details.pairs:
         return ["Build nothing: no two primary buses within reach have a like voltage, phases and phase shift.", now]
     if not (useful := [row for row in ties if row["spared_kwh"] > 1e-6]):
-        return ["Build nothing: no tie was found that restores load which the feeder's own switching leaves dark.", now]
+        return [
+            "Build nothing: no tie was found that spares any energy beyond what the feeder's own switching does.",
+            now,
+        ]
     near = min(useful, key=lambda row: bool(shown(row["reason"])))
     if shown(near["reason"]):
         return [f"Build no tie. The nearest is {near['plan']}, but {near['reason']}.", now]
