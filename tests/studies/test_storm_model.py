@@ -118,7 +118,7 @@ def test_subtransmission_on_the_primarys_curves_is_named(tmp_path):
 def test_a_mild_storm_needs_many_draws(tmp_path):
     scenario = scenario_of(tmp_path, feeder_of([line(0, 1, length_km=0.25)], [load(1, 10)]))
     few, many = (" ".join(fo.storm(scenario, samples=count, **NATIVE).warnings) for count in (400, 600))
-    assert "in only about 40 of its 400 draws" in few and "only about" not in many
+    assert "in fewer than 50 of its 400 draws" in few and "fewer than 50" not in many
 
 
 def test_switching_takes_time_only_with_a_reliability_section(tmp_path):

@@ -109,9 +109,10 @@ def _checked_inputs(
     for name, value in (("the seed", seed), ("confirm", confirm)):
         if value is not None and value < 0:
             raise InputError(f"{name} must be 0 or more, not {value}")
-    rated = [fault_rates(scenario, feeder).rates for feeder in scenario.feeders.values()]
-    if not rated[0] and not scenario.planning.storms:
-        message = "a comparison needs something to fail: give reliability.rates, or a storm with its per_year"
+    rated = [fault_rates(scenario, feeder) for feeder in scenario.feeders.values()]
+    if not rated[0].rates and not scenario.planning.storms:
+        message = "a comparison needs something to fail: "
+        message += f"{rated[0].unrepaired or 'give reliability.rates'}, or a storm with its per_year"
         raise scenario.error(message, "reliability")
     return scenario if seed is None else replace(scenario, spec=scenario.spec.model_copy(update={"seed": seed}))
 

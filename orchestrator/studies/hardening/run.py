@@ -57,7 +57,7 @@ def plan_hardening(
         `plans.yaml`, with the recommended plans as cases.
     """
     given = StudiedCase.of(scenario, case)
-    studied, warnings = prepared(given, given.seed(seed))
+    studied = prepared(given, given.seed(seed))
     resolved, spec = studied.scenario, studied.scenario.spec.plan.hardening
     annuities = catalogue(resolved, ASSETS)
     choices = _options(studied, dict(zip(annuities["asset"], annuities["annual_cost"], strict=True)))
@@ -66,7 +66,6 @@ def plan_hardening(
         raise InputError(f"a budget must be 0 or more, not {refused[0]:g}")
 
     with running(resolved, options) as session:
-        session.warnings += warnings
         valuer = Valuer(session, studied.feeder, confirm=confirmed_plans(studied.feeder))
         measure = Measure.of(valuer.base, set(resolved.spec.storms))
         if not measure.is_yearly and not studied.storms:

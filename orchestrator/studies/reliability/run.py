@@ -61,7 +61,9 @@ def reliability(
     asked = {resolved.case_named(each) for each in ([case] if isinstance(case, str) else case or resolved.cases)}
     feeders = {each: resolved.feeder(each) for each in resolved.cases if each in asked}
     for name, feeder in feeders.items():
-        if not (rates := fault_rates(resolved, feeder)).rates and not rates.stated:
+        if (rates := fault_rates(resolved, feeder)).unrepaired:
+            raise resolved.error(f"a failure rate needs a repair time: {rates.unrepaired}", "reliability")
+        if not rates.rates and not rates.stated:
             raise resolved.error(
                 f"nothing in {name if len(feeders) > 1 else resolved.name} has a failure rate; state them in the "
                 "model, or in a scenario under reliability.rates, as `overhead: {failures_per_km_year, repair_h}`",

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import contextlib
 import math
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from orchestrator.model.errors import InputError, listing
+from orchestrator.model.errors import listing
 from orchestrator.scenario.resolved import ResolvedScenario
 from orchestrator.studies.common.planning.studied_case import StudiedCase
 from orchestrator.studies.common.session import Session
@@ -80,10 +79,6 @@ def yearly_cells(
     """For each plan, with NaN where the scenario says too little; and what it would have to say."""
     costs, choices = studied.scenario.spec.costs, problem.choices
     cells = {plan: dict.fromkeys(_COLUMNS, math.nan) for plan in plans.values()}
-    try:
-        fault_rates(studied.scenario, choices.feeder)
-    except InputError as error:
-        return cells, error.faults[0].message
     wanted = ["the storm's per_year"] * (not _is_yearly(studied))
     wanted += ["costs.lost_load_kwh"] * (costs.lost_load_kwh is None and not costs.interruptions)
     wanted += [f"costs.{asset}.life_years" for asset in _lifeless(studied.scenario)]
@@ -105,9 +100,7 @@ def yearly_cells(
 
 def _is_yearly(studied: StudiedCase) -> bool:
     """Whether anything is known to happen so many times a year."""
-    with contextlib.suppress(InputError):
-        return any(x.per_year for x in studied.storms) or bool(fault_rates(studied.scenario, studied.feeder).rates)
-    return False
+    return any(x.per_year for x in studied.storms) or bool(fault_rates(studied.scenario, studied.feeder).rates)
 
 
 def _lifeless(scenario: ResolvedScenario) -> list[str]:

@@ -253,7 +253,9 @@ def test_what_is_missing_is_named(tmp_path):
     assert "leaves out each storm that has no frequency: give storm.per_year" in answer_of(result)
     stated = feeder_of([line(0, 1, failures_per_year=0.2)], [load(1, 100)])
     result = plan_of(tmp_path, stated, storm=STORM | {"samples": 2}, reliability=None)
-    assert any("no repair time; give reliability.rates.overhead.repair_h" in each for each in result.warnings)
+    assert any(
+        "no repair time are left out; give reliability.rates.overhead.repair_h" in each for each in result.warnings
+    )
     with pytest.raises(InputError, match="needs something to fail"):
         plan_of(tmp_path, feeder, reliability=None)
 

@@ -130,7 +130,7 @@ def test_compare_gives_the_benefit_that_was_claimed(stated, tmp_path, monkeypatc
         feeder = replace(feeder, lines=tuple(replace(each, failures_per_year=0.1) for each in feeder.lines))
         keys["reliability"] = None
     best, _, result = planned(tmp_path, feeder, options=NATIVE | {"seed": 7}, **keys)
-    assert any("without repair times" in each for each in result.warnings) == stated
+    assert any("no repair time" in each for each in result.warnings) == stated
     result.write(tmp_path / "out")
     compared = fo.compare(tmp_path / "out" / "plans.yaml", **NATIVE)
     row = compared.comparison.set_index("case").loc[best.plan]

@@ -35,7 +35,8 @@ def scenario_files(studied: StudiedCase, plans: Mapping[str, Changes]) -> dict[s
     content |= scenario.spec.model_dump(mode="json", include=_KEPT_KEYS, exclude_defaults=True)
 
     if "reliability" in scenario.spec.model_fields_set:  # even if empty, it gives storms their switching times
-        content.setdefault("reliability", {}).pop("branches", None)  # the tables hold its rates
+        stated = scenario.spec.reliability.model_dump(mode="json", exclude_unset=True, exclude_none=True)
+        content["reliability"] = {key: each for key, each in stated.items() if key != "branches"}  # now in the tables
 
     # These may name switches that only another case has.
     switches = {switch.name for switch in studied.feeder.switches}
@@ -66,4 +67,4 @@ def scenario_files(studied: StudiedCase, plans: Mapping[str, Changes]) -> dict[s
         name: changes.model_dump(mode="json", exclude_defaults=True) for name, changes in plans.items()
     }
     text = yaml.safe_dump(content, sort_keys=False, allow_unicode=True, default_flow_style=None, width=120)
-    return files | {FILE_NAME: f"# Each case is a plan. Try `feeder study {FILE_NAME}`.\n{text}"}
+    return files | {FILE_NAME: f"# Each case is a plan. Try `feeder compare {FILE_NAME}`.\n{text}"}

@@ -36,10 +36,13 @@ class FaultRates:
     stated: int  # how many have theirs from the feeder
     has_temporary: bool
     unrated_km: float  # of primary line
+    unrepaired: str  # what is needed of those whose own rate is left out for want of a repair time
 
     def warnings(self) -> list[str]:
         found = []
-        if self.unrated:
+        if self.unrepaired:
+            found.append(f"faults that have a rate and no repair time are left out; {self.unrepaired}")
+        if self.unrated and self.rates:
             counts = (f"{_counted(len(names), kind)} (`{kind}`)" for kind, names in self.unrated.items())
             found.append(
                 f"no failure rate is given for {listing(counts, 10)}, so their faults are left out; "
@@ -87,23 +90,25 @@ def fault_rates(scenario: ResolvedScenario, feeder: Feeder) -> FaultRates:
         if permanent is None and kind:
             unrated[kind].append(element.name)
             unrated_km += length_km * (kind in ("overhead", "cable"))
-        if permanent and not repair_h:
+        if permanent and not repair_h and own[0] is None:
+            message = f"a failure rate needs a repair time: give reliability.rates.{kind}.repair_h"
+            raise scenario.error(message, "reliability", "rates", str(kind))
+        if permanent and not repair_h:  # some models state a rate for every line, and no more
             unrepaired[kind].append(element.name)
-        if permanent or temporary:
+        elif permanent or temporary:
             rates.append(FaultRate(element.key, permanent or 0.0, temporary or 0.0, repair_h or 0.0, length_km))
-    if unrepaired:
-        wanted = (
-            f"{_counted(len(names), kind or 'busbar')} ({listing(names, 3)}), as "
-            + (f"reliability.rates.{kind}.repair_h" if kind else "repair_h under `assets`")
-            for kind, names in unrepaired.items()
-        )
-        raise scenario.error(f"a failure rate needs a repair time: give it for {'; for '.join(wanted)}", "reliability")
+    wanted = [
+        (f"reliability.rates.{kind}.repair_h" if kind else "repair_h under `assets`")
+        + f" for {_counted(len(names), kind or 'busbar')} ({listing(names, 3)})"
+        for kind, names in unrepaired.items()
+    ]
     return FaultRates(
         rates,
         {kind: unrated[kind] for kind in Rates.model_fields if kind in unrated},
         stated,
         has_temporary,
         unrated_km,
+        f"give {listing(wanted)}" if wanted else "",
     )
 
 

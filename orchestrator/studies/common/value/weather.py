@@ -69,7 +69,7 @@ def sampling_warnings(scenario: ResolvedScenario, feeder: Feeder, storm: Storm) 
     if not 0 < chance < 0.5 or chance * storm.samples >= _FEWEST_DAMAGING_DRAWS:
         return []
     return [
-        f"{title_of(scenario, storm)} breaks a line in only about {chance * storm.samples:.2g} of its "
+        f"{title_of(scenario, storm)} breaks a line in fewer than {_FEWEST_DAMAGING_DRAWS} of its "
         f"{storm.samples:,} draws, too few for its sampled losses and their intervals to hold; draw more"
     ]
 

@@ -118,9 +118,8 @@ class Valuer:
             self._rules = tolerating(self._rules, Readings(circuit, flow))
         self.base = self._exposures({"": base}, confirm)[""]
         session.warnings += self.base.faults.customers.price_warnings()
-        if self.base.faults.rates.rates:
-            session.warnings += self.base.faults.rates.warnings()
-        else:
+        session.warnings += self.base.faults.rates.warnings()
+        if not self.base.faults.rates.rates and not self.base.faults.rates.unrepaired:
             session.warnings.append(
                 "ordinary faults are left out, as nothing has a failure rate; give reliability.rates"
             )
@@ -148,7 +147,7 @@ class Valuer:
             found[name] = Worth(bill=bills[name], before=base, after=after)
             known = base.faults.rates.unrated
             for kind, names in after.faults.rates.unrated.items() if base.faults.rates.rates else ():
-                if len(names) > len(known.get(kind, ())):
+                if kind != "switch" and len(names) > len(known.get(kind, ())):
                     self._session.warnings.append(
                         f"what {name} builds of the class `{kind}` has no failure rate, so it never fails and its "
                         f"benefit is too high; give reliability.rates.{kind}"

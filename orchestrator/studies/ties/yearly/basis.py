@@ -5,8 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from orchestrator.model.elements import Branch
-from orchestrator.model.errors import InputError, count_of
+from orchestrator.model.errors import count_of
 from orchestrator.model.feeder import Feeder
 from orchestrator.scenario.reliability import LineRates
 from orchestrator.scenario.resolved import ResolvedScenario
@@ -32,19 +31,8 @@ class Basis:
 
     @classmethod
     def of(cls, studied: StudiedCase, seed: int) -> Basis:
-        scenario, feeder, warnings = studied.scenario, studied.feeder, []
-        try:
-            has_rates = bool(fault_rates(scenario, feeder).rates)
-        except InputError:
-            if "rates" in scenario.spec.reliability.model_fields_set:
-                raise
-            warnings.append(
-                "the model gives failure rates without repair times, so those faults are left out, here and in "
-                "plans.yaml; give repair_h under reliability.rates"
-            )
-            feeder = _without_unrepaired(feeder)
-            has_rates = bool(fault_rates(scenario, feeder).rates)
-        scenario = replace(scenario, feeders={**scenario.feeders, studied.case: feeder})
+        scenario, feeder, warnings = studied.scenario, studied.feeder, list[str]()
+        has_rates = bool(fault_rates(scenario, feeder).rates)
         storms = scenario.planning.storms
         period: Period = (
             "year" if has_rates or any(each.per_year for each in storms) else "storm" if storms else "length"
@@ -75,15 +63,6 @@ class Basis:
     def confirm(self) -> int:
         """Of each feeder's plans. On a large one, only those that close a recommended tie go to the simulators."""
         return DEFAULT_CONFIRMED * (len(self.studied.feeder.nodes) < _SMALL_NODES)
-
-
-def _without_unrepaired(feeder: Feeder) -> Feeder:
-    def known(branch: Branch) -> Branch:
-        unrepaired = branch.failures_per_year and not branch.repair_h
-        return replace(branch, failures_per_year=None, temporary_faults_per_year=None) if unrepaired else branch
-
-    kinds = ("lines", "transformers", "regulators")
-    return replace(feeder, **{kind: tuple(map(known, getattr(feeder, kind))) for kind in kinds})  # type: ignore[arg-type]
 
 
 def _with_draws(scenario: ResolvedScenario, feeder: Feeder, seed: int, warnings: list[str]) -> ResolvedScenario:
