@@ -1,6 +1,7 @@
 """`feeder compare`, against sums done on paper."""
 
 import math
+from dataclasses import replace
 
 import pytest
 
@@ -174,3 +175,10 @@ def test_the_command_gives_the_fnri_of_the_study_and_a_report_that_can_be_built_
     page = (tmp_path / "out/report.html").read_text(encoding="utf-8")
     assert "<b>tie" not in page
     assert write_report(tmp_path / "out").read_text(encoding="utf-8") == page
+
+
+def test_a_slight_lead_is_doubted_if_the_search_proved_nothing(tmp_path):
+    result = compared(tmp_path, {"lost_load_kwh": 4.2})
+    unproven = replace(result._details, evidence=replace(result._details.evidence, unproven=3))
+    assert "may come from the search" not in result._repr_html_()
+    assert "may come from the search" in replace(result, _details=unproven)._repr_html_()

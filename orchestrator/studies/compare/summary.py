@@ -16,6 +16,7 @@ from orchestrator.studies.compare.choice import PRICE, ranked
 from orchestrator.studies.compare.result import Details
 
 Row = Mapping[Any, Any]
+_SEARCH_ERROR = 0.04  # about the most that the short search of storms was measured to lose
 
 
 def summarise(result: Stored) -> Summary:
@@ -29,7 +30,13 @@ def summarise(result: Stored) -> Summary:
         answer = _build(base, order, builds, details)
     for quantity, rows in result.tables["sensitivity"].groupby("quantity", sort=False):
         answer.append(_sensitivity(str(quantity), rows.to_dict("records"), base["case"], details))
-    if details.runner_up and details.lead_margin > order[0]["net_annual_benefit"] - order[1]["net_annual_benefit"]:
+    lead = order[0]["net_annual_benefit"] - order[1]["net_annual_benefit"] if details.runner_up else math.inf
+    if details.evidence.unproven and lead < _SEARCH_ERROR * base["outage_cost"]:
+        answer.append(
+            f"The lead is under {_SEARCH_ERROR:.0%} of what outages cost, and {details.evidence.unproven:,} restoration "
+            "plans are not proven best, so it may come from the search; a higher restoration.search_limit tests that."
+        )
+    if details.runner_up and details.lead_margin > lead:
         answer.append(
             f"The lead over {_named(details.runner_up, base['case'])} is within the error of the storms drawn, "
             f"{money(details.lead_margin, details.currency)} a year; draw more with --samples before deciding."
