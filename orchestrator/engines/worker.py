@@ -17,10 +17,15 @@ import threading
 from collections.abc import Callable
 from typing import Any, BinaryIO, NoReturn
 
+_MOST_SWEEPS = 20
+
 
 def _quit(scratch: str) -> NoReturn:
     os.chdir(os.path.dirname(scratch))
-    shutil.rmtree(scratch, ignore_errors=True)
+    for _ in range(_MOST_SWEEPS):  # a solve that is under way may write a file during one
+        shutil.rmtree(scratch, ignore_errors=True)
+        if not os.path.exists(scratch):
+            break
     if sys.platform != "win32":
         os.killpg(0, signal.SIGKILL)  # the worker leads its own group, so this takes only it and its fork
     os._exit(0)

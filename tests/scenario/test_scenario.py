@@ -124,6 +124,7 @@ def test_format_1_is_format_2_with_its_defaults_stated(tmp_path):
 limits: {judge: absolute, after_damage: normal, no_worse_margin_pu: 0.03, no_worse_margin_pct: 3}
 paths: {open_next: first_listed}
 restoration: {shedding: load}
+plan: {hardening: {method: paper}}
 """
     assert old.spec.model_dump() == resolved_from(tmp_path, stated).spec.model_dump()
     assert not resolved_from(tmp_path, "format: 1").path_rules.through_sources

@@ -162,7 +162,7 @@ def test_what_is_missing_is_named(tmp_path):
         (
             {"reliability": {"rates": {"overhead": {"failures_per_km_year": 0.1}}}},
             "rates.overhead.repair_h",
-            "reliability",
+            "overhead",
         ),
         ({"reliability": {"rates": {"cable": {"failures_per_km_year": -1}}}}, "failures_per_km_year", "-1"),
         ({"reliability": {"rates": {"cable": {"failures_per_km_year": 650}}}}, "failures_per_km_year", "650"),
