@@ -6,6 +6,7 @@ outlives it, and removes its own scratch folder.
 
 from __future__ import annotations
 
+import contextlib
 import importlib
 import os
 import pickle
@@ -21,7 +22,8 @@ _MOST_SWEEPS = 20
 
 
 def _quit(scratch: str) -> NoReturn:
-    os.chdir(os.path.dirname(scratch))
+    with contextlib.suppress(OSError):  # the worker that started this one may have removed that folder
+        os.chdir(os.path.dirname(scratch))
     for _ in range(_MOST_SWEEPS):  # a solve that is under way may write a file during one
         shutil.rmtree(scratch, ignore_errors=True)
         if not os.path.exists(scratch):

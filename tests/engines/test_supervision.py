@@ -161,3 +161,11 @@ def test_a_stopped_study_leaves_no_process_or_file(scratch, tmp_path, name):
 
     wait_for(lambda: all(map(gone, family)))
     assert not list(tmp_path.glob("out/*.csv"))
+
+
+@posix_only
+def test_a_worker_ends_even_if_the_folder_around_its_own_is_gone(tmp_path):
+    """As when the worker that started it has cleaned up first."""
+    command = [sys.executable, "-m", "orchestrator.engines.worker", "json", str(tmp_path / "gone" / "own")]
+    done = subprocess.run(command, input=b"", capture_output=True, start_new_session=True, timeout=20)
+    assert done.returncode == -signal.SIGKILL
