@@ -33,8 +33,8 @@ def summarise(result: Stored) -> Summary:
     lead = order[0]["net_annual_benefit"] - order[1]["net_annual_benefit"] if details.runner_up else math.inf
     if details.evidence.unproven and lead < _SEARCH_ERROR * base["outage_cost"]:
         answer.append(
-            f"The lead is under {_SEARCH_ERROR:.0%} of what outages cost, and {details.evidence.unproven:,} restoration "
-            "plans are not proven best, so it may come from the search; a higher restoration.search_limit tests that."
+            f"The lead is under {_SEARCH_ERROR:.0%} of what outages cost, and not every restoration plan is proven "
+            "best, so it may come from the search; a higher restoration.search_limit tests that."
         )
     if details.runner_up and details.lead_margin > lead:
         answer.append(
